@@ -12,6 +12,7 @@ from matplotlib.image import imread
 
 import mpilangevin
 from mpilangevin import InputError, analyze
+from mpilangevin.analysis.notation import concise, with_error
 
 
 def coverage(fits):
@@ -177,6 +178,21 @@ def test_every_kind_of_figure():
     ):
         with pytest.raises(InputError):
             mpilangevin.plot(line, **options)
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "long", "short"),
+    [
+        (0.15946, 0.00123, "0.1595 +/- 0.0012", "0.1595(12)"),
+        (-0.5249, 0.00997, "-0.525 +/- 0.010", "-0.525(10)"),
+        (15.23, 1.24, "15.2 +/- 1.2", "15.2(1.2)"),
+        (17867.1, 783, "17870 +/- 780", "17870(780)"),
+        (3.21e-13, 4.5e-15, "3.21e-13 +/- 4.5e-15", "0.0000000000003210(45)"),
+        (1.0, np.nan, "1", "1"),
+    ],
+)
+def test_values_are_shown_to_the_second_digit_of_their_error(value, error, long, short):
+    assert (with_error(value, error), concise(value, error)) == (long, short)
 
 
 def test_export_keeps_every_bit():

@@ -6,10 +6,9 @@ from harness import config, run
 from scipy.signal import lfilter
 
 import mpilangevin
-from mpilangevin.experiments.critical import zero_of_curvature
-from mpilangevin.experiments.curvature import Bend, measure_bend
-from mpilangevin.experiments.ensemble import team_count
-from mpilangevin.experiments.scan import time_averages
+from mpilangevin.experiments.curvature import Bend, measure_bend, zero_of_curvature
+from mpilangevin.experiments.resources import team_count
+from mpilangevin.experiments.time_averages import time_averages
 
 
 def test_replica_averages():
@@ -120,6 +119,14 @@ def test_the_zero_of_the_curvature_has_an_honest_error():
         )
         scores.append(abs(root - 1.852) / error)
     assert 0.93 < np.mean(np.array(scores) < 2) < 1
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_plateau_is_not_taken_for_a_second_critical_point(direction):
+    values = np.linspace(0.5, 0.7, 5)
+    bends = [Bend("", 8 * (x - 0.57) * (x - 0.71), 0.005, 0.1) for x in values]
+    root, _ = zero_of_curvature(list(direction * values), bends)
+    assert root == pytest.approx(direction * 0.57)
 
 
 def test_critical_search_finds_the_known_point_from_either_direction():

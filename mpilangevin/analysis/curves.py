@@ -13,6 +13,7 @@ import numpy as np
 from .._errors import InputError
 from ..experiments.estimates import jackknife, weighted_mean
 from ..lattice.geometry import block_edges
+from ..storage.document import SEARCH_KINDS
 from ..storage.results import Results, blocks_of, load
 
 Run: TypeAlias = "str | os.PathLike[str] | Results"
@@ -29,6 +30,10 @@ def loaded(runs: Run | Iterable[Run]) -> list[Results]:
     if not several:
         raise InputError("no run was named")
     return [each if isinstance(each, Results) else load(each) for each in several]
+
+
+def dimension_of(config: dict[str, Any]) -> int:
+    return int(config["lattice"].get("dimension") or len(config["lattice"]["shape"]))
 
 
 def checked_window(window: Sequence[float] | None) -> Window | None:
@@ -52,7 +57,7 @@ class Curves:
     @classmethod
     def of(cls, results: Results) -> Curves:
         kind, blocks = results.info["kind"], blocks_of(results)
-        if kind in ("scan", "critical"):
+        if kind in SEARCH_KINDS:
             raise InputError(
                 f"{results.directory}: holds a {kind}, not one run in time. Name its points/*"
             )
@@ -95,8 +100,7 @@ class Curves:
 
     @property
     def dimension(self) -> int:
-        lattice = self.config["lattice"]
-        return int(lattice.get("dimension") or len(lattice["shape"]))
+        return dimension_of(self.config)
 
     @property
     def main_series(self) -> str:

@@ -5,14 +5,12 @@ from __future__ import annotations
 import csv
 import math
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from .._errors import InputError
 from ..storage.results import Results
 from .curves import Run, loaded
+from .output import writing
 
 _FIRST_COLUMNS = ("parameter", "t", "step", "rho", "rho_error", "survival", "survival_error")
 
@@ -37,15 +35,3 @@ def write_csv(results: Results, file: TextIO) -> None:
     writer.writerow(results.info["parameter"] if name == "parameter" else name for name in names)
     for row in zip(*(results[name].tolist() for name in names), strict=True):
         writer.writerow("" if math.isnan(value) else value for value in row)
-
-
-@contextmanager
-def writing(path: Path, suffixes: tuple[str, ...]) -> Iterator[None]:
-    """Checking the suffix also keeps a slip from replacing a config or a run's own file."""
-    if path.suffix.lower() not in suffixes:
-        raise InputError(f"output: {path} must end in {' or '.join(suffixes[:2])}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield
-    except OSError as error:
-        raise InputError(f"output: cannot write {path}: {error.strerror}") from None

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from .._errors import InputError
 from ..storage.results import Results, time_of_field
-from .style import Request, new_figure, symbol
+from .style import Request, colours, new_figure, symbol
 
 _MOST_PIXELS = 2048  # along one side; a larger field is sampled at even steps
 
@@ -48,7 +48,7 @@ def snapshot(request: Request) -> Figure:
     axes.set_title(f"$t = {time_of_field(run, request.time):g}$", fontsize=9)
     if len(shape) == 1:
         axes.plot(
-            np.arange(shape[0])[_thinned(shape[0])] * dx, values, linewidth=0.5, color="#0072B2"
+            np.arange(shape[0])[_thinned(shape[0])] * dx, values, linewidth=0.5, color=colours(1)[0]
         )
         axes.set(xlabel="$x$", ylabel=name, xlim=(0, shape[0] * dx))
         return figure

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -10,22 +11,12 @@ import matplotlib
 
 from .._errors import InputError
 from ..storage.directory import RunDirectory
+from ..storage.document import SEARCH_KINDS
 from ..storage.results import Results, load
-from . import field_plots, parameter_plots, time_plots
 from .curves import Run, checked_window, loaded
-from .export import writing
+from .kinds import PLOT_KINDS
+from .output import writing
 from .style import SETTINGS, Request, distinguishing_labels, literal
-
-_KINDS = {
-    "decay": time_plots.decay,
-    "spreading": time_plots.spreading,
-    "voter": time_plots.voter,
-    "collapse": time_plots.collapse,
-    "phase": parameter_plots.phase,
-    "critical": parameter_plots.critical,
-    "snapshot": field_plots.snapshot,
-    "spacetime": field_plots.spacetime,
-}
 
 
 def plot(
@@ -56,10 +47,10 @@ def plot(
     """
     results = loaded(runs)
     kind = kind or _suitable_kind(results[0])
-    if kind not in _KINDS:
-        raise InputError(f"kind: {kind!r} is unknown. The choices are {', '.join(_KINDS)}")
+    if kind not in PLOT_KINDS:
+        raise InputError(f"kind: {kind!r} is unknown. The choices are {', '.join(PLOT_KINDS)}")
     path = results[0].directory / f"{kind}.png" if output is None else Path(output)
-    if _KINDS[kind].__module__ == time_plots.__name__:
+    if PLOT_KINDS[kind] == "time_plots":
         results = [point for each in results for point in _points_of(each)]
     if labels is not None and len(labels) != len(results):
         raise InputError(f"labels: there are {len(labels)} for {len(results)} runs")
@@ -68,8 +59,9 @@ def plot(
         name: value for name, value in (("theta", theta), ("nu", nu), ("z", z)) if value is not None
     }
     request = Request(results, names, checked_window(window), field, time, critical_value, given)
+    draw = getattr(importlib.import_module(f".{PLOT_KINDS[kind]}", __package__), kind)
     with matplotlib.rc_context(SETTINGS):
-        figure = _KINDS[kind](request)
+        figure = draw(request)
         with writing(path, (".png", ".pdf", ".svg")):
             figure.savefig(path, bbox_inches="tight", pad_inches=0.03)
     return path
@@ -84,7 +76,7 @@ def _suitable_kind(results: Results) -> str:
 
 def _points_of(results: Results) -> list[Results]:
     """A scan or a search stands for its runs."""
-    if results.info["kind"] not in ("scan", "critical") or not len(results["parameter"]):
+    if results.info["kind"] not in SEARCH_KINDS or not len(results["parameter"]):
         return [results]
     files = RunDirectory(results.directory)
     return [load(files.point(value)) for value in sorted(set(results["parameter"].tolist()))]

@@ -11,7 +11,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from ..storage.results import Results
-from .curves import Window
+from .curves import Window, dimension_of
 
 COLUMN_INCHES = 3.4  # one column of a two-column journal
 SETTINGS: Any = {
@@ -32,15 +32,8 @@ SETTINGS: Any = {
     "pdf.fonttype": 42,
 }
 GUIDE = {"color": "0.15", "linestyle": "--", "linewidth": 0.7}
-_COLOURS = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-    "#56B4E9",
-    "#000000",
-)  # Okabe–Ito
+# Okabe and Ito's, which colour-blind readers can tell apart.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _SYMBOLS = {
     "sigma2": r"\sigma^2", "gamma2": r"\gamma^2", "omega": r"\omega", "D_rho": r"D_\rho",
     "D_phi": r"D_\phi", "dt": r"\Delta t", "dx": r"\Delta x", "shape": "L", "dimension": "d",
@@ -116,19 +109,17 @@ def distinguishing_labels(runs: Sequence[Results]) -> list[str]:
 
 
 def _comparable_settings(config: dict[str, Any]) -> dict[str, Any]:
+    """In the order in which a label names them."""
     lattice = config["lattice"]
-    shape = lattice.get("shape", [None])
-    size = {
-        "dimension": lattice.get("dimension", len(shape)),
-        "shape": shape[0],
-        "dx": lattice["dx"],
-    }
-    name = {
+    return {
         "name": config["model"]["name"],
         "scheme": config["scheme"],
-        "dimension": size["dimension"],
+        "dimension": dimension_of(config),
+        **config["model"],
+        "dt": config["time"]["dt"],
+        "shape": lattice.get("shape", [None])[0],
+        "dx": lattice["dx"],
     }
-    return {**name, **config["model"], "dt": config["time"]["dt"], **size}
 
 
 def _setting_text(key: str, value: Any) -> str:

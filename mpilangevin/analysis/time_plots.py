@@ -11,8 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from .._errors import InputError
+from ..experiments.published import directed_percolation
 from .curves import Curves
-from .known import directed_percolation, known_exponents
+from .known import known_exponents
+from .notation import concise
 from .report import EXPONENTS, as_exponent, fit_rows
 from .style import GUIDE, Request, add_legend, colours, draw_band, new_figure, symbol
 
@@ -47,15 +49,8 @@ def _draw_fit(axes: Any, curves: Curves, request: Request, name: str, mathtext: 
                 + slope * (logs - logs.mean())
                 + 0.06 * np.ptp(np.log(axes.get_ylim()))
             )
-            label = f"${mathtext} = {_concise(*as_exponent(name, slope, error))}$"
+            label = f"${mathtext} = {concise(*as_exponent(name, slope, error))}$"
             axes.plot(np.exp(logs), np.exp(line), **GUIDE, label=label)
-
-
-def _concise(value: float, error: float) -> str:
-    if not 0 < error < 1:
-        return f"{value:.3g}"
-    places = 1 - math.floor(math.log10(error))
-    return f"{value:.{places}f}({round(error * 10**places)})"
 
 
 def _label_short_log_axis(axes: Any) -> None:
@@ -130,7 +125,7 @@ def voter(request: Request) -> Figure:
                 **GUIDE,
                 zorder=3,
             )
-            label = f"{label}{', ' if label else ''}slope ${_concise(slope, error)}$"
+            label = f"{label}{', ' if label else ''}slope ${concise(slope, error)}$"
         draw_band(axes, logs, inverse, errors, colour=colour, label=label)
     add_legend(axes, loc="upper left")
     return figure
@@ -140,7 +135,7 @@ def collapse(request: Request) -> Figure:
     """Time is scaled by L^z, or by the distance from the critical point."""
     members = _members(request, "rho", "collapse")
     configs = [curves.config for curves, *_ in members]
-    exponents = directed_percolation(configs[0]) | request.exponents
+    exponents = directed_percolation(members[0][0].dimension) | request.exponents
     varied = [
         key for key in configs[0]["model"] if len({each["model"].get(key) for each in configs}) > 1
     ]

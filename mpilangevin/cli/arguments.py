@@ -8,17 +8,8 @@ from typing import Any, NoReturn
 
 from .._errors import InputError
 from .._version import __version__
+from ..analysis.kinds import PLOT_KINDS
 
-PLOT_KINDS = (
-    "decay",
-    "spreading",
-    "voter",
-    "collapse",
-    "phase",
-    "critical",
-    "snapshot",
-    "spacetime",
-)
 _EXAMPLES = """\
 examples:
   mpilangevin init dp                       write dp.yaml

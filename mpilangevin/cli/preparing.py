@@ -39,9 +39,8 @@ def init(arguments: Namespace) -> None:
 def check(arguments: Namespace) -> None:
     from ..config.loading import load_config
     from ..experiments.cost import run_seconds
-    from ..experiments.ensemble import memory_per_rank
     from ..experiments.initial import check_initial_files
-    from ..experiments.resources import check_memory
+    from ..experiments.resources import check_memory, memory_per_rank
     from ..parallel.launch import is_first_process
     from .progress import describe_seconds
     from .summaries import describe_config

@@ -10,9 +10,9 @@ from typing import Any
 from ..analysis import report
 from ..analysis.export import export as export_csv
 from ..analysis.export import write_csv
+from ..analysis.notation import with_error
 from ..storage.results import load
 from .arguments import number, optional_number
-from .summaries import with_error
 
 _FITTED = (*report.EXPONENTS, "interface_slope", "beta", "critical_value")
 _LOCAL_VALUES_SHOWN = 4

@@ -16,8 +16,8 @@ from ..config.limits import SEED
 from ..config.loading import load_config
 from ..config.node import Node
 from ..config.settings import Config
-from ..experiments.ensemble import memory_per_rank
 from ..experiments.initial import check_initial_files
+from ..experiments.resources import memory_per_rank
 from ..experiments.runs import parameter_key
 from ..parallel.launch import library_name
 from .bundled import bundled, write_new

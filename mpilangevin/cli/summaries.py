@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..analysis.notation import with_error
 from ..analysis.stationary import doubtful_points
 from ..storage.results import Results
 
@@ -24,16 +25,6 @@ _SHOWN = (
     "moment_ratio",
 )
 _MOST_ROWS = 12
-
-
-def with_error(value: float, error: float | None) -> str:
-    """Both numbers to the error's second digit."""
-    if not error or not math.isfinite(error) or not math.isfinite(value):
-        return f"{value:.6g}"
-    places = 1 - math.floor(math.log10(error))
-    if 0 <= places <= 7:
-        return f"{value:.{places}f} +/- {error:.{places}f}"
-    return f"{value:.6g} +/- {error:.2g}"
 
 
 def describe_config(config: Config) -> str:

@@ -11,13 +11,13 @@ from ..lattice.geometry import Lattice
 from ..lattice.stepper import Stepper
 from ..storage.fields import Slabs
 from .batch import Batch
-from .ensemble import team_count
 from .initial import set_initial_fields
+from .published import directed_percolation
+from .resources import team_count
 
 _TRIAL_SITES = 2**15
 _TRIAL_STEPS = 16
 _TRIAL_SECONDS = 0.3
-_MASS_EXPONENT = {1: 0.314, 2: 0.230, 3: 0.12}  # DP's η: a critical trial's work grows as t^(1+η)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -81,7 +81,8 @@ def _spreading_seconds(config: Config, spreading: Spreading, ranks: int) -> floa
         started = time.perf_counter()
         Batch(short, 0).work_until(time.monotonic() + 30 * _TRIAL_SECONDS)
         seconds = time.perf_counter() - started
-    growth = 1 + _MASS_EXPONENT[config.lattice.dimension]
+    # A critical trial's mass grows as t^η, and its work so far as t^(1+η).
+    growth = 1 + directed_percolation(config.lattice.dimension)["eta"]
     batches = math.ceil(math.ceil(spreading.trials / spreading.batch) / ranks)
     return float(
         batches

@@ -21,7 +21,7 @@ from ..config.settings import Config, Times
 from ..storage.directory import RunDirectory
 from ..storage.document import Document, in_group, read_document
 from ..storage.writing import write_document
-from .curvature import CRITICAL, SUBCRITICAL, SUPERCRITICAL, Bend, measure_bend
+from .curvature import CRITICAL, SUBCRITICAL, SUPERCRITICAL, Bend, measure_bend, zero_of_curvature
 from .ensemble import is_finished
 from .job import Job
 from .runs import point_config, run_configs
@@ -76,29 +76,6 @@ def find_critical(job: Job, config: Config, search: dict[str, Any]) -> str | Non
         return str(stopped)
     finder.write("finished")
     return None
-
-
-def zero_of_curvature(values: list[float], bends: list[Bend]) -> tuple[float, float] | None:
-    """Where a parabola through the curvatures crosses zero, and the standard error of that."""
-    usable = [
-        (value, bend.curvature, bend.error)
-        for value, bend in zip(values, bends, strict=True)
-        if bend.error > 0 and abs(bend.curvature) < 1.5 * abs(bend.early_exponent)
-    ]
-    if len(usable) < 4:
-        return None
-    x, curvatures, errors = np.array(usable).T
-    centre, scale = x.mean(), np.ptp(x)
-    design = np.vander((x - centre) / scale, 3) / errors[:, None]
-    covariance = np.linalg.inv(design.T @ design)
-    parabola = covariance @ design.T @ (curvatures / errors)
-    misfit = ((design @ parabola - curvatures / errors) ** 2).sum() / (len(x) - 3)
-    roots = [root.real for root in np.roots(parabola) if root.imag == 0 and abs(root) < 0.6]
-    if len(roots) != 1:
-        return None
-    powers, slope = roots[0] ** np.arange(2, -1, -1), 2 * parabola[0] * roots[0] + parabola[1]
-    error = math.sqrt(powers @ covariance @ powers * max(misfit, 1)) / abs(slope)
-    return float(centre + scale * roots[0]), float(scale * error)
 
 
 class _Search:

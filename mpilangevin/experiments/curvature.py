@@ -1,4 +1,4 @@
-"""Which side of the transition a decay is on, from its log-log bend. No exponent is assumed."""
+"""The log-log bend of a decay, and the parameter at which it vanishes. No exponent is assumed."""
 
 from __future__ import annotations
 
@@ -49,3 +49,29 @@ def measure_bend(
     else:
         verdict = CRITICAL
     return Bend(verdict, float(curvature), float(error), float(early))
+
+
+def zero_of_curvature(values: list[float], bends: list[Bend]) -> tuple[float, float] | None:
+    """Where a parabola through the curvatures crosses zero, and the standard error of that."""
+    usable = [
+        (value, bend.curvature, bend.error)
+        for value, bend in zip(values, bends, strict=True)
+        if bend.error > 0 and abs(bend.curvature) < 1.5 * abs(bend.early_exponent)
+    ]
+    if len(usable) < 4:
+        return None
+    x, curvatures, errors = np.array(usable).T
+    centre, scale = x.mean(), np.ptp(x)
+    design = np.vander((x - centre) / scale, 3) / errors[:, None]
+    covariance = np.linalg.inv(design.T @ design)
+    parabola = covariance @ design.T @ (curvatures / errors)
+    misfit = ((design @ parabola - curvatures / errors) ** 2).sum() / (len(x) - 3)
+    # A plateau is straight too, so the parabola may cross again. There it runs against the trend.
+    trend, derivative = curvatures[x.argmax()] - curvatures[x.argmin()], np.polyder(parabola)
+    roots = [root.real for root in np.roots(parabola) if root.imag == 0 and abs(root) < 0.6]
+    roots = [root for root in roots if np.polyval(derivative, root) * trend > 0]
+    if not roots:
+        return None
+    powers, slope = roots[0] ** np.arange(2, -1, -1), np.polyval(derivative, roots[0])
+    error = math.sqrt(powers @ covariance @ powers * max(misfit, 1)) / abs(slope)
+    return float(centre + scale * roots[0]), float(scale * error)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
@@ -20,9 +19,7 @@ from ..storage.writing import write_document
 from .job import Job, Progress, refreshing
 from .lattice_run import run_lattice
 from .pooling import Pool
-from .resources import bytes_per_rank
-
-_EXCHANGE_COST = 1024  # a step's messages, in site updates
+from .resources import team_count
 
 
 def members_of(config: Config) -> list[Config]:
@@ -38,27 +35,6 @@ def members_of(config: Config) -> list[Config]:
         )
         for number in range(config.replicas)
     ]
-
-
-def team_count(configs: Sequence[Config], ranks: int) -> int:
-    """Into how many teams the ranks should split, to finish these configs' runs soonest."""
-    runs = sum(each.replicas for each in configs)
-    smallest = min((each.lattice for each in configs), key=lambda lattice: lattice.shape[0])
-
-    def duration(teams: int) -> float:
-        size = ranks // teams
-        return math.ceil(runs / teams) * (smallest.sites / size + _EXCHANGE_COST * (size > 1))
-
-    most = min(runs, ranks)
-    fitting = [n for n in range(1, most + 1) if math.ceil(ranks / n) <= smallest.shape[0]]
-    return min(fitting or [most], key=duration)
-
-
-def memory_per_rank(configs: Sequence[Config], ranks: int) -> int:
-    """In bytes. Raises InputError if a lattice cannot be divided among its team."""
-    teams = team_count(configs, ranks)
-    sizes = {ranks // teams, -(-ranks // teams)}
-    return max(bytes_per_rank(config, size) for config in configs for size in sizes)
 
 
 def run_lattices(job: Job, configs: Sequence[Config]) -> str | None:
@@ -109,7 +85,7 @@ def _run_in_teams(job: Job, members: Sequence[Config], teams: int, planned: int)
 
     def report(done: int, progress: Progress) -> None:
         share = (done + progress.done / (progress.total or 1)) / len(own)
-        job.report(Progress("runs", planned - (1 - share) * len(members), planned))
+        job.report(Progress("runs", round(planned - (1 - share) * len(members), 3), planned))
 
     with world.split(colour) as team:
         for done, member in enumerate(own):

@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-_WINDOW_FACTOR = 6  # Sokal's rule: sum the correlations out to this many times τ
-
 
 def weighted_mean(parts: np.ndarray, weights: np.ndarray) -> Any:
     """Over the last axis. Each row is summed alike, however many rows there are."""
@@ -39,15 +37,3 @@ def jackknife(statistic: Callable[..., Any], weights: np.ndarray, *tables: np.nd
         rests = [each.sum(axis=-1, keepdims=True) - each for each in weighted]
         estimates = statistic(*(rest / (weights.sum() - weights) for rest in rests))
         return value, np.sqrt((count - 1) * estimates.var(axis=-1))
-
-
-def correlation_time(series: np.ndarray) -> float:
-    """The integrated autocorrelation time, in samples: ½ for independent ones."""
-    centred = series - series.mean()
-    if len(series) < 4 or not centred.any():
-        return 0.5
-    spectrum = np.abs(np.fft.rfft(centred / np.abs(centred).max(), 2 * len(series))) ** 2
-    covariance = np.fft.irfft(spectrum)[: len(series)]
-    running = np.cumsum(covariance / covariance[0]) - 0.5
-    settled = np.flatnonzero(np.arange(len(series)) >= _WINDOW_FACTOR * running)
-    return float(max(running[: settled[0] + 1].max() if len(settled) else running.max(), 0.5))

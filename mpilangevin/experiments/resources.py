@@ -1,10 +1,11 @@
-"""Whether a run fits on the ranks and in the memory at hand."""
+"""How runs are laid on the ranks, and whether they fit in the memory at hand."""
 
 from __future__ import annotations
 
 import math
 import os
 import resource
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,9 +16,31 @@ from ..lattice.geometry import slab_of
 from ..lattice.stepper import halo_planes
 
 _CGROUPS = Path("/sys/fs/cgroup")
+_EXCHANGE_COST = 1024  # a step's messages, in site updates
 
 
-def bytes_per_rank(config: Config, ranks: int) -> int:
+def team_count(configs: Sequence[Config], ranks: int) -> int:
+    """Into how many teams the ranks should split, to finish these configs' runs soonest."""
+    runs = sum(each.replicas for each in configs)
+    smallest = min((each.lattice for each in configs), key=lambda lattice: lattice.shape[0])
+
+    def duration(teams: int) -> float:
+        size = ranks // teams
+        return math.ceil(runs / teams) * (smallest.sites / size + _EXCHANGE_COST * (size > 1))
+
+    most = min(runs, ranks)
+    fitting = [n for n in range(1, most + 1) if math.ceil(ranks / n) <= smallest.shape[0]]
+    return min(fitting or [most], key=duration)
+
+
+def memory_per_rank(configs: Sequence[Config], ranks: int) -> int:
+    """In bytes. Raises InputError if a lattice cannot be divided among its team."""
+    teams = team_count(configs, ranks)
+    sizes = {ranks // teams, -(-ranks // teams)}
+    return max(_slab_bytes(config, size) for config in configs for size in sizes)
+
+
+def _slab_bytes(config: Config, ranks: int) -> int:
     """For the thickest slab. Raises InputError if the lattice cannot be divided so."""
     lattice, program = config.lattice, config.program()
     slab_of(lattice, 0, ranks)

@@ -11,9 +11,9 @@ from ..config.node import suggestion
 from ..config.settings import Config
 from ..sampling.philox import stream_key
 from ..storage.directory import RunDirectory
-from .ensemble import memory_per_rank, run_lattices
+from .ensemble import run_lattices
 from .job import Job
-from .resources import check_memory
+from .resources import check_memory, memory_per_rank
 from .spreading import run_spreading
 
 _OTHER_PARAMETERS = ("time.dt", "lattice.dx", "lattice.shape", "initial.rho", "initial.phi")

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,15 +13,12 @@ from ..storage.directory import RunDirectory
 from ..storage.document import Document, in_group, read_document
 from ..storage.writing import write_document
 from .ensemble import is_finished, members_of
-from .estimates import correlation_time, jackknife
 from .job import Job, refreshing
 from .runs import point_config, run_configs
+from .time_averages import time_averages
 
 MOST_POINTS = 10_000
 _FEWEST_SAMPLES = 2048
-_STRETCH_IN_CORRELATION_TIMES = 16
-_FEWEST_STRETCHES, _MOST_STRETCHES = 4, 64
-_AVERAGES = ("rho", "susceptibility", "moment_ratio")
 
 
 def scan_points(config: Config, search: dict[str, Any]) -> list[Config]:
@@ -81,35 +76,3 @@ def stationary_averages(config: Config, discard: float | None) -> dict[str, floa
     averages = time_averages([each for each in survivors if len(each)], volume)
     averages["correlation_time"] *= max(config.measure.value, config.dt)
     return {**averages, "survival": len(survivors) / config.replicas}
-
-
-def time_averages(histories: Sequence[np.ndarray], volume: float) -> dict[str, float]:
-    """Errors come from stretches of time that are long against the autocorrelation time."""
-    if not histories:
-        nothing = {f"{name}{end}": math.nan for name in _AVERAGES for end in ("", "_error")}
-        return nothing | {
-            "rho": 0.0,
-            "rho_error": 0.0,
-            "correlation_time": math.nan,
-            "stretches": 0,
-        }
-    tau = float(np.mean([correlation_time(each) for each in histories]))
-    affordable = int(min(map(len, histories)) / (_STRETCH_IN_CORRELATION_TIMES * tau))
-    cuts = min(max(affordable, -(-_FEWEST_STRETCHES // len(histories))), _MOST_STRETCHES)
-    stretches = [part for each in histories for part in np.array_split(each, cuts) if len(part)]
-    centre = float(np.mean(np.concatenate(histories)))  # taken off first, against cancellation
-    first, second = (
-        np.array([((part - centre) ** n).mean() for part in stretches]) for n in (1, 2)
-    )
-    statistics = (
-        lambda mean, square: centre + mean,
-        lambda mean, square: volume * (square - mean**2),
-        lambda mean, square: 1 + (square - mean**2) / (centre + mean) ** 2,
-    )
-    averages = {}
-    weights = np.array([len(part) for part in stretches])
-    for name, statistic in zip(_AVERAGES, statistics, strict=True):
-        averages[name], averages[f"{name}_error"] = map(
-            float, jackknife(statistic, weights, first, second)
-        )
-    return averages | {"correlation_time": tau, "stretches": affordable * len(histories)}

@@ -15,11 +15,9 @@ from ..config.loading import Overrides, load_config
 from ..config.settings import Config
 from ..storage.claim import Claim
 from ..storage.directory import RunDirectory
-from ..storage.document import DamagedFileError, Document, read_document
+from ..storage.document import SEARCH_KINDS, DamagedFileError, Document, read_document
 from .initial import check_initial_files, initial_files
 from .job import Job
-
-_SEARCH_KINDS = ("scan", "critical")
 
 
 def stored_record(directory: Path) -> Document | None:
@@ -95,7 +93,7 @@ def _settle(
             if config.seed is not None
             else dataclasses.replace(config, seed=secrets.randbits(63))
         )
-    is_search = record.info["kind"] in _SEARCH_KINDS
+    is_search = record.info["kind"] in SEARCH_KINDS
     stored_search = {name: record.info[name] for name in ("kind", "parameter")} if is_search else {}
     if stored_search != {name: search[name] for name in ("kind", "parameter") if search}:
         held = "a {kind} over {parameter}".format(**stored_search) if is_search else "a plain run"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import io
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -16,8 +15,10 @@ import numpy as np
 
 from .._errors import InputError
 from .._version import __version__
+from .image import FileImage
 
 FORMAT_VERSION = 1
+SEARCH_KINDS = ("scan", "critical")  # the values of `kind` whose runs lie in points/
 # HDF5 1.8's layout checksums its own structures, so damage there raises an error, not a crash.
 HDF5_LAYOUT = ("v108", "v108")
 _ALSO_AS_ATTRIBUTES = ("kind", "status", "t", "step")
@@ -52,44 +53,6 @@ class Document:
 
 def in_group(name: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     return {f"{name}/{path}": values for path, values in arrays.items()}
-
-
-class FileImage(io.RawIOBase):
-    """A file as the list of writes that make it.
-
-    HDF5 copes badly with a failing disk, so it writes only here. Space that it sets aside for the
-    fields, and never touches, costs nothing.
-    """
-
-    def __init__(self) -> None:
-        self.writes: list[tuple[int, bytes]] = []
-        self.size = 0
-        self.field_offsets: dict[str, int] = {}
-        self._position = 0
-
-    def seek(self, offset: int, whence: int = 0, /) -> int:
-        self._position = offset + (0, self._position, self.size)[whence]
-        return self._position
-
-    def write(self, data: Any, /) -> int:
-        self.writes.append((self._position, written := bytes(data)))
-        self._position += len(written)
-        self.size = max(self.size, self._position)
-        return len(written)
-
-    def readinto(self, buffer: Any, /) -> int:
-        start, target = self._position, bytearray(len(buffer))
-        for offset, data in self.writes:
-            low, high = max(offset, start), min(offset + len(data), start + len(target))
-            if low < high:
-                target[low - start : high - start] = data[low - offset : high - offset]
-        memoryview(buffer)[:] = target
-        self._position += len(target)
-        return len(target)
-
-    def truncate(self, size: int | None = None, /) -> int:
-        self.size = self._position if size is None else size
-        return self.size
 
 
 def image_of(document: Document, field_shapes: Mapping[str, tuple[int, ...]]) -> FileImage:

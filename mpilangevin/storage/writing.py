@@ -10,7 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .._errors import RunError
-from .document import Document, FileImage, image_of
+from .document import Document, image_of
+from .image import FileImage
 
 UNFINISHED = ".partial"
 

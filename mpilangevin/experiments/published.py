@@ -1,0 +1,15 @@
+"""Published critical exponents, by dimension. No fit uses them."""
+
+# Hinrichsen, Adv. Phys. 49, 815 (2000), Table 2. From d = 4 up they are the mean-field values.
+_NAMES = ("theta", "delta", "eta", "z", "beta", "nu")
+_DIRECTED_PERCOLATION = {
+    1: (0.159464, 0.159464, 0.313686, 1.580745, 0.276486, 1.733847),
+    2: (0.451, 0.451, 0.230, 1.76, 0.584, 1.295),
+    3: (0.73, 0.73, 0.12, 1.90, 0.81, 1.105),
+    4: (1.0, 1.0, 0.0, 2.0, 1.0, 1.0),
+}
+MANNA_THETA = {1: 0.125, 2: 0.509, 3: 0.81}  # Dornic, Chaté and Muñoz (2005)
+
+
+def directed_percolation(dimension: int) -> dict[str, float]:
+    return dict(zip(_NAMES, _DIRECTED_PERCOLATION[min(dimension, 4)], strict=True))

@@ -1,0 +1,59 @@
+"""Averages over a stationary history, with errors that allow for its correlations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .estimates import jackknife
+
+_STRETCH_IN_CORRELATION_TIMES = 16
+_FEWEST_STRETCHES, _MOST_STRETCHES = 4, 64
+_AVERAGES = ("rho", "susceptibility", "moment_ratio")
+_WINDOW_FACTOR = 6  # Sokal's rule: sum the correlations out to this many times τ
+
+
+def time_averages(histories: Sequence[np.ndarray], volume: float) -> dict[str, float]:
+    """Errors come from stretches of time that are long against the autocorrelation time."""
+    if not histories:
+        nothing = {f"{name}{end}": math.nan for name in _AVERAGES for end in ("", "_error")}
+        return nothing | {
+            "rho": 0.0,
+            "rho_error": 0.0,
+            "correlation_time": math.nan,
+            "stretches": 0,
+        }
+    tau = float(np.mean([_correlation_time(each) for each in histories]))
+    affordable = int(min(map(len, histories)) / (_STRETCH_IN_CORRELATION_TIMES * tau))
+    cuts = min(max(affordable, -(-_FEWEST_STRETCHES // len(histories))), _MOST_STRETCHES)
+    stretches = [part for each in histories for part in np.array_split(each, cuts) if len(part)]
+    centre = float(np.mean(np.concatenate(histories)))  # taken off first, against cancellation
+    first, second = (
+        np.array([((part - centre) ** n).mean() for part in stretches]) for n in (1, 2)
+    )
+    statistics = (
+        lambda mean, square: centre + mean,
+        lambda mean, square: volume * (square - mean**2),
+        lambda mean, square: 1 + (square - mean**2) / (centre + mean) ** 2,
+    )
+    averages = {}
+    weights = np.array([len(part) for part in stretches])
+    for name, statistic in zip(_AVERAGES, statistics, strict=True):
+        averages[name], averages[f"{name}_error"] = map(
+            float, jackknife(statistic, weights, first, second)
+        )
+    return averages | {"correlation_time": tau, "stretches": affordable * len(histories)}
+
+
+def _correlation_time(series: np.ndarray) -> float:
+    """The integrated autocorrelation time, in samples: ½ for independent ones."""
+    centred = series - series.mean()
+    if len(series) < 4 or not centred.any():
+        return 0.5
+    spectrum = np.abs(np.fft.rfft(centred / np.abs(centred).max(), 2 * len(series))) ** 2
+    covariance = np.fft.irfft(spectrum)[: len(series)]
+    running = np.cumsum(covariance / covariance[0]) - 0.5
+    settled = np.flatnonzero(np.arange(len(series)) >= _WINDOW_FACTOR * running)
+    return float(max(running[: settled[0] + 1].max() if len(settled) else running.max(), 0.5))
