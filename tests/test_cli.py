@@ -124,6 +124,15 @@ def test_progress_in_a_log_is_a_few_plain_lines(monkeypatch, capsys):
     assert lines[0] == "  0%  t = 10 of 7200, 5M site updates/s, 119.8 min left"
 
 
+def test_a_long_compile_does_not_bring_a_line_from_the_first_step(monkeypatch, capsys):
+    clock = [0.0]
+    monkeypatch.setattr(progress.time, "monotonic", lambda: clock[0])
+    display = progress.Display()
+    for clock[0], done in ((20, 0), (20.5, 1), (24, 100)):
+        display.show(Progress("t", done, 200))
+    assert capsys.readouterr().out == " 50%  t = 100 of 200, 25 t/s, 4.0 s left\n"
+
+
 def test_with_no_mpi_library_it_runs_alone_and_says_how_to_get_one():
     run(config(), directory="expected")
     no_mpi = {"MPI4PY_LIBMPI": "/nonexistent/libmpi.so"}

@@ -12,6 +12,7 @@ from typing import Any
 from ..experiments.job import Progress
 
 _FIRST_LINE_SECONDS, _LONGEST_GAP_SECONDS = 10.0, 600.0
+_SETTLING_SECONDS = 3.0  # a rate from the first steps alone is far too low
 
 
 def describe_seconds(seconds: float) -> str:
@@ -92,6 +93,6 @@ class Display(logging.Handler):
                 self._bar = tqdm(total=progress.total, bar_format=layout, leave=False, ncols=100)
             self._bar.set_description_str(status, refresh=False)
             self._bar.update(progress.done - self._bar.n)
-        elif now - self._last_line >= self._gap:
+        elif now - self._last_line >= self._gap and now - self._started >= _SETTLING_SECONDS:
             print(f"{progress.done / progress.total:4.0%}  {status}", flush=True)
             self._last_line, self._gap = now, min(2 * self._gap, _LONGEST_GAP_SECONDS)
