@@ -12,7 +12,8 @@ def with_error(value: float, error: float | None) -> str:
     if not error or not math.isfinite(error) or not math.isfinite(value):
         return f"{value:.6g}"
     if abs(places := _places(error)) > _MOST_PLACES:
-        return f"{value:.6g} +/- {error:.2g}"
+        digits = max(places - _places(abs(value) or error) + 2, 2)
+        return f"{value:#.{digits}g} +/- {error:.1e}"
     return f"{_rounded(value, places)} +/- {_rounded(error, places)}"
 
 
