@@ -36,7 +36,8 @@ run: install
 	$(BIN)/python -m mpilangevin plot $$directory
 
 test: $(VENV)/.with-test
-	$(BIN)/python -m pytest -m 'not system and not large' $(ARGS)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal \
+		-m 'not system and not large' $(ARGS)
 
 test-large: $(VENV)/.with-test
 	$(BIN)/python -m pytest -m large $(ARGS)

@@ -58,6 +58,11 @@ ENVIRONMENT = {
     "OMPI_MCA_btl": "^openib,ofi,uct,tcp",
     "OMPI_MCA_oob_tcp_if_include": "lo",
     "OMPI_MCA_odls_base_sigkill_timeout": "0",
+    # Ranks outnumber the cores here, so a waiting one must not spin.
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "64",
+    "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",
     "HYDRA_IFACE": "lo" if sys.platform == "linux" else "lo0",
 }
 

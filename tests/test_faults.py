@@ -170,6 +170,7 @@ def test_claims_where_locks_do_not_work(monkeypatch):
 
     monkeypatch.setattr(fcntl, "flock", no_locks)
     monkeypatch.setattr(claim, "HEARTBEAT_SECONDS", 0.05)
+    threads = threading.active_count()
     owner = claim.Claim(Path("out"))
     wait_for(Path("out/.lock").read_text)
     with pytest.raises(mpilangevin.InputError, match="in use"):
@@ -177,7 +178,7 @@ def test_claims_where_locks_do_not_work(monkeypatch):
     owner.release()
     Path("out/.lock").write_text("host elsewhere, process 1 beat 7")
     claim.Claim(Path("out")).release()
-    assert threading.active_count() == 1
+    assert threading.active_count() == threads
 
 
 def test_unwritable_directory_is_found_before_the_first_step():

@@ -24,7 +24,7 @@ from harness import (
 
 import mpilangevin
 
-pytestmark = pytest.mark.system
+pytestmark = [pytest.mark.system, pytest.mark.xdist_group("slurm")]
 AWKWARD = 'it\'s "a" $HOME é'
 SETTINGS = """\
 ClusterName=local
