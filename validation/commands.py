@@ -7,6 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from PIL import Image
+
 from mpilangevin.config.loading import load_config
 
 CONFIGS = Path(__file__).with_name("configs")
@@ -15,8 +17,8 @@ FIGURES = Path("docs/figures")
 _PROGRAM = (sys.executable, "-m", "mpilangevin")
 
 
-def settings(name):
-    return load_config(CONFIGS / f"{name}.yaml")
+def settings(name, *changes):
+    return load_config(CONFIGS / f"{name}.yaml", changes)
 
 
 def recorded_critical_point(name):
@@ -40,32 +42,42 @@ def analyze(directory, window):
 
 
 def plot(figure, *arguments):
-    words = (*_PROGRAM, "plot", *map(str, arguments), "-o", FIGURES / f"{figure}.png")
-    subprocess.run(words, check=True)
+    path = FIGURES / f"{figure}.png"
+    subprocess.run((*_PROGRAM, "plot", *map(str, arguments), "-o", path), check=True)
+    # A palette keeps the committed figures small.
+    Image.open(path).convert("RGB").quantize(64, Image.Quantize.FASTOCTREE).save(
+        path, optimize=True
+    )
 
 
-def critical_exponents(name, window):
-    """The run at the critical point, and each exponent with an error that counts that point's.
+def critical_exponents(name, windows, *changes):
+    """The run at the critical point, and for each window its exponents as (value, error).
 
-    Two smaller runs, four standard errors to each side, give how fast the exponents change.
+    The errors count the critical point's. Two smaller runs, four standard errors to each side,
+    give how fast the exponents change with it.
     """
     key, value, error = recorded_critical_point(name)
-    config, directory = settings(name), run(name)
+    config, directory = settings(name, *changes), run(name, *changes)
     if config.spreading:
         smaller = f"spreading.trials={config.spreading.trials // 8}"
     else:
         first, *others = config.lattice.shape
         smaller = f"lattice.shape={[first // 4, *others]}".replace(" ", "")
-    sides = [f"model.{key}={value + sign * 4 * error:.7g}" for sign in (-1, 1)]
-    below, above = (
-        analyze(run(name, side, smaller, f"time.t_max={window[1]}"), window) for side in sides
-    )
-    found = analyze(directory, window)
-    return directory, {
-        each: (
-            found[each]["value"],
-            math.hypot(found[each]["error"], (above[each]["value"] - below[each]["value"]) / 8),
-        )
-        for each in ("theta", "delta", "eta", "z")
-        if each in found
-    }
+    shorter = f"time.t_max={max(last for _, last in windows)}"
+    sides = [
+        run(name, *changes, f"model.{key}={value + sign * 4 * error:.7g}", smaller, shorter)
+        for sign in (-1, 1)
+    ]
+
+    def exponents(window):
+        found, below, above = (analyze(each, window) for each in (directory, *sides))
+        return {
+            each: (
+                found[each]["value"],
+                math.hypot(found[each]["error"], (above[each]["value"] - below[each]["value"]) / 8),
+            )
+            for each in ("theta", "delta", "eta", "z")
+            if each in found
+        }
+
+    return directory, [exponents(window) for window in windows]

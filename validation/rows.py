@@ -7,17 +7,22 @@ import numpy as np
 import mpilangevin
 
 from .commands import analyze, critical_exponents, plot, recorded_critical_point, run, settings
-from .tables import compared, concise, describe, replace_table
+from .tables import compared, concise, describe, replace_table, sigmas_apart
 
 _GREEK = {"theta": "θ", "delta": "δ", "eta": "η", "z": "z"}
 _DP_THETA = {1: (0.159464, 0), 2: (0.451, 0.0005), 3: (0.73, 0.005)}
-_BENDS = {"critical": "no bend shows", "sub-critical": "bends down", "super-critical": "bends up"}
+_ENRICHED = (
+    "spreading.enrich=true",
+    "spreading.trials=2048",
+    "spreading.batch=128",
+    "time.t_max=1e4",
+)
 _PAPER_A_C = 1.75623
 
 
 def _exponents(title, name, window, **expected):
     """`expected` gives each exponent's (reference, aim). Returns the run and the lines."""
-    directory, found = critical_exponents(name, window)
+    directory, (found,) = critical_exponents(name, [window])
     return directory, [
         compared(f"{title}: {_GREEK[each]}", describe(name, window), found[each], *expected[each])
         for each in expected
@@ -49,11 +54,16 @@ def fig1():
 
 
 def dp_2d():
-    return _exponents("`dp`, d=2", "dp_2d", (40, 400), theta=(_DP_THETA[2], 0.015))[1]
+    """Two windows, to show the corrections to scaling."""
+    windows = (40, 400), (100, 1000)
+    return [
+        compared("`dp`, d=2: θ", describe("dp_2d", window), found["theta"], _DP_THETA[2], 0.015)
+        for window, found in zip(windows, critical_exponents("dp_2d", windows)[1], strict=True)
+    ]
 
 
 def dp_3d():
-    return _exponents("`dp`, d=3", "dp_3d", (20, 200), theta=(_DP_THETA[3], 0.03))[1]
+    return _exponents("`dp`, d=3", "dp_3d", (50, 500), theta=(_DP_THETA[3], 0.03))[1]
 
 
 def spreading():
@@ -88,24 +98,34 @@ def critical_points():
 
 
 def fig2a():
+    """For P ~ exp(−A·t^α), the exponent δ of a decade is 10^α times that of the one before."""
     directories, lines = [], []
     for c in (0.3, 0.1, -0.1, -0.3, -1, -2, -4):
-        enriched = ["spreading.enrich=true", "spreading.trials=4096"] if c <= -1 else []
-        directories.append(run("memory_1d", f"model.c={c}", *enriched))
-        early, late = (
-            analyze(directories[-1], window)["delta"] for window in ((10, 100), (100, 1000))
-        )
-        bend = analyze(directories[-1], (10, 1000))["regime"]
-        parameters, size = describe("memory_1d", leaving_out=["c"])
+        is_enriched = c <= -2
+        changes = [f"model.c={c}", *(_ENRICHED if is_enriched else ())]
+        decades = [(10, 100), (100, 1000), (1000, 10000)][: 3 if is_enriched else 2]
+        directory, found = critical_exponents("memory_1d", decades, *changes)
+        directories.append(directory)
+        deltas = [each["delta"] for each in found]
+        earlier, later = deltas[-2:]
+        if sigmas_apart(earlier, later) <= 2:
+            verdict = "a power law"
+        elif later[0] < earlier[0]:
+            verdict = "bends up"
+        else:
+            error = math.hypot(*(error / value for value, error in deltas[-2:])) / math.log(10)
+            verdict = f"bends down, with α = {concise(math.log10(later[0] / earlier[0]), error)}"
+        parameters, size = describe("memory_1d", (10, decades[-1][1]), changes=changes)
         lines.append([
-            f"Fig. 2a, `memory`, c={c}: δ for t in 10–100, 100–1000",
+            "Fig. 2a, `memory`: δ in each decade",
             parameters,
-            "32 enriched populations of 128" if enriched else size,
-            ", ".join(concise(each["value"], each["error"]) for each in (early, late)),
-            "a power law at small c",
-            _BENDS[bend],
+            size.replace("trials", "enriched trials") if is_enriched else size,
+            ", ".join(concise(*each) for each in deltas),
+            "curvature" if is_enriched else "a power law",
+            verdict,
         ])  # fmt: skip
-    plot("fig2a", *directories)
+    plot("fig2a", *directories[:5])
+    plot("fig2a_enriched", *directories[5:])
     return lines
 
 
@@ -129,39 +149,38 @@ def fig2b():
 
 
 def manna_2d():
-    return _exponents("`manna`, d=2", "manna_2d", (40, 400), theta=((0.509, 0.005), 0.02))[1]
+    return _exponents("`manna`, d=2", "manna_2d", (50, 500), theta=((0.509, 0.005), 0.02))[1]
 
 
 def manna_3d():
-    return _exponents("`manna`, d=3", "manna_3d", (20, 200), theta=((0.81, 0.01), 0.04))[1]
+    return _exponents("`manna`, d=3", "manna_3d", (25, 250), theta=((0.81, 0.01), 0.04))[1]
 
 
 def diffusive_1d():
-    return _exponents("`diffusive`, d=1", "diffusive_1d", (50, 1000), theta=(_DP_THETA[1], 0.01))[1]
+    return _exponents("`diffusive`, d=1", "diffusive_1d", (100, 1000), theta=(_DP_THETA[1], 0.01))[
+        1
+    ]
 
 
 def diffusive_2d():
-    return _exponents("`diffusive`, d=2", "diffusive_2d", (40, 400), theta=(_DP_THETA[2], 0.02))[1]
+    return _exponents("`diffusive`, d=2", "diffusive_2d", (50, 500), theta=(_DP_THETA[2], 0.02))[1]
 
 
 def fig3():
     directories = {noise: run("voter", f"model.noise={noise}") for noise in ("barrier", "exact")}
-    plot("fig3_snapshot", directories["barrier"], "--kind", "snapshot")
+    plot("fig3_snapshot", run("voter", "lattice.shape=[512,512]"), "--kind", "snapshot")
     plot("fig3_interfaces", *directories.values(), "--window", 10, 2500)
     lines = []
     for noise, directory in directories.items():
-        early, late = (
-            analyze(directory, each)["interface_slope"] for each in ((10, 150), (150, 2500))
-        )
-        is_straight = abs(early["value"] - late["value"]) <= 2 * math.hypot(
-            early["error"], late["error"]
-        )
+        fits = [analyze(directory, each)["interface_slope"] for each in ((10, 150), (150, 2500))]
+        slopes = [(each["value"], each["error"]) for each in fits]
+        distance = sigmas_apart(*slopes)
         lines.append([
-            f"Fig. 3, `voter`, `{noise}`: slope of 1/ρ_I for t in 10–150, 150–2500",
+            f"Fig. 3, `voter`, `{noise}`: slope of 1/ρ_I for t = 10–150, 150–2500",
             *describe("voter", leaving_out=["a", "b"]),
-            ", ".join(concise(each["value"], each["error"]) for each in (early, late)),
-            "equal slopes" + (f", {early['known']:.4f} as Δt → 0" if "known" in early else ""),
-            "straight" if is_straight else "**bent**",
+            ", ".join(concise(*each) for each in slopes),
+            "equal slopes",
+            "straight" if distance <= 2 else f"**the slopes differ by {distance:.1f}σ**",
         ])  # fmt: skip
     return lines
 

@@ -4,21 +4,24 @@ import math
 import re
 from pathlib import Path
 
+import numpy as np
+
+from mpilangevin.analysis import notation
+
 from .commands import settings
 
 _SYMBOLS = {"sigma2": "σ²", "gamma2": "γ²", "omega": "ω", "D_rho": "D_ρ", "D_phi": "D_φ"}
 _DEFAULTS = {"b": 1, "D": 0.25, "sigma2": 2, "h": 0, "omega": 1, "w": 1}
+_TOO_WIDE_TO_DECIDE = 2  # times the aim
 
 
 def concise(value, error):
-    """0.1595(12) for 0.1595 ± 0.0012."""
-    places = max(1 - math.floor(math.log10(error)), 0)
-    return f"{value:.{places}f}({round(error * 10**places)})".replace("-", "−")
+    return notation.concise(value, error).replace("-", "−")
 
 
-def describe(name, window=None, leaving_out=()):
+def describe(name, window=None, leaving_out=(), changes=()):
     """The parameters that differ from the usual ones, and the size."""
-    config = settings(name)
+    config = settings(name, *changes)
     own = {key: value for key, value in config.parameters.items() if _DEFAULTS.get(key) != value}
     parameters = [
         f"{_SYMBOLS.get(key, key)}={value:g}"
@@ -32,18 +35,30 @@ def describe(name, window=None, leaving_out=()):
         else f"{shape[0]}^{len(shape)} sites"
     )
     size = f"{config.spreading.trials:,} trials" if config.spreading else size
-    times = "t from {:g} to {:g}".format(*window) if window else f"t to {config.t_max:g}"
-    return ", ".join([*parameters, f"Δt={config.dt:g}"]), f"{size}, {times}"
+    times = "t = {:g}–{:g}".format(*window) if window else f"t to {config.t_max:g}"
+    parameters = ", ".join([*parameters, f"Δt={config.dt:g}"]).replace("=-", "=−")
+    return parameters, f"{size}, {times}"
+
+
+def sigmas_apart(first, second):
+    """Both are (value, standard error)."""
+    return abs(first[0] - second[0]) / math.hypot(first[1], second[1])
+
+
+def verdict(found, reference, aim=None):
+    distance, excess = sigmas_apart(found, reference), found[1] / (aim or math.inf)
+    missed = f"the error misses the aim of {aim:g}" if excess > 1 else ""
+    if distance > 2:
+        return "; ".join(filter(None, (f"**differs by {distance:.1f}σ**", missed)))
+    if excess > _TOO_WIDE_TO_DECIDE:
+        return f"**undecided**: {missed}"
+    return "; ".join(filter(None, ("agrees", missed)))
 
 
 def compared(result, setting, found, reference, aim=None):
-    """A line with a verdict. `found` and `reference` are (value, standard error)."""
-    distance = abs(found[0] - reference[0]) / math.hypot(found[1], reference[1])
-    verdict = "agrees" if distance <= 2 else f"**differs by {distance:.1f}σ**"
-    if aim is not None and float(f"{found[1]:.1g}") > aim:
-        verdict += f"; error above the aim of {aim:g}"
-    shown = f"{reference[0]:g}" + (f" ± {reference[1]:g}" if reference[1] else "")
-    return [result, *setting, concise(*found), shown, verdict]
+    """A line of the table."""
+    shown = " ± ".join(np.format_float_positional(each, trim="-") for each in reference if each)
+    return [result, *setting, concise(*found), shown, verdict(found, reference, aim)]
 
 
 def replace_table(page, name, header, lines):

@@ -1,7 +1,7 @@
-# Critical a +/- 0.013, from `mpilangevin critical` on this file with
-#     --bracket -0.66 -0.5 --tolerance 0.0005 --set 'lattice.shape=[512, 512]' time.t_max=512
-model: {name: diffusive, a: -0.525, b: 1, omega: 1, D: 0.25, D_rho: 0, D_phi: 0.25, gamma2: 0.5, sigma2: 2}
-lattice: {shape: [1024, 1024]}
+# Critical a +/- 0.0098, from `mpilangevin critical` on this file with
+#     --bracket -0.66 -0.5 --tolerance 0.0005 --set 'lattice.shape=[512, 512]' time.t_max=2048
+model: {name: diffusive, a: -0.5264, b: 1, omega: 1, D: 0.25, D_rho: 0, D_phi: 0.25, gamma2: 0.5, sigma2: 2}
+lattice: {shape: [1536, 1536]}
 scheme: dornic
-time: {dt: 0.25, t_max: 400}
+time: {dt: 0.25, t_max: 500}
 seed: 1

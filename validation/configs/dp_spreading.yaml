@@ -1,5 +1,5 @@
-# Critical a +/- 0.0016, from dp_1d.yaml.
-model: {name: dp, a: 1.8510, b: 1, D: 0.25, sigma2: 2}
+# Critical a +/- 0.0011, from dp_1d.yaml.
+model: {name: dp, a: 1.8505, b: 1, D: 0.25, sigma2: 2}
 lattice: {dimension: 1}
 time: {dt: 0.25, t_max: 400}
 spreading: {trials: 1e6}
