@@ -43,7 +43,7 @@ def test_the_public_names_exist_and_are_documented():
 
 def test_links_between_the_docs_lead_somewhere():
     for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
-        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8")):
+        for target in re.findall(r'(?:\]\(|src=")(?!https?:)([^)#"]+)', page.read_text("utf-8")):
             assert (page.parent / target).exists(), (page, target)
 
 

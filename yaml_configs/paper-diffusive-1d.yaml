@@ -1,5 +1,5 @@
 # The paper's decay with a diffusing conserved field in d = 1.
-# The paper gives no parameters.
+# The paper gives no parameters. With these, theta is not DP's: see docs/validation.md.
 # A run this long needs more digits of a: refine it with `mpilangevin critical` first.
 # Cost, as `check` estimates it on a 2 GHz Skylake: about 7.2 min on 128 ranks.
 
