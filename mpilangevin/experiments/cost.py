@@ -25,8 +25,8 @@ class Costs:
     """In seconds. The defaults are what `make bench` measured between two ranks of one node."""
 
     site: float
-    message: float = 4.9e-6
-    byte: float = 0.83e-9
+    message: float = 4.6e-6
+    byte: float = 0.85e-9
 
 
 def step_seconds(config: Config, ranks: int, costs: Costs, threads: int = 1) -> float:
