@@ -20,11 +20,12 @@ _ENRICHED = (
 _PAPER_A_C = 1.75623
 
 
-def _exponents(title, name, window, **expected):
+def _exponents(title, name, *windows, **expected):
     """`expected` gives each exponent's (reference, aim). Returns the run and the lines."""
-    directory, (found,) = critical_exponents(name, [window])
+    directory, fits = critical_exponents(name, windows)
     return directory, [
         compared(f"{title}: {_GREEK[each]}", describe(name, window), found[each], *expected[each])
+        for window, found in zip(windows, fits, strict=True)
         for each in expected
     ]
 
@@ -56,10 +57,7 @@ def fig1():
 def dp_2d():
     """Two windows, to show the corrections to scaling."""
     windows = (40, 400), (100, 1000)
-    return [
-        compared("`dp`, d=2: θ", describe("dp_2d", window), found["theta"], _DP_THETA[2], 0.015)
-        for window, found in zip(windows, critical_exponents("dp_2d", windows)[1], strict=True)
-    ]
+    return _exponents("`dp`, d=2", "dp_2d", *windows, theta=(_DP_THETA[2], 0.015))[1]
 
 
 def dp_3d():
@@ -99,13 +97,13 @@ def critical_points():
 
 def fig2a():
     """For P ~ exp(−A·t^α), the exponent δ of a decade is 10^α times that of the one before."""
-    directories, lines = [], []
+    plain, enriched, lines = [], [], []
     for c in (0.3, 0.1, -0.1, -0.3, -1, -2, -4):
         is_enriched = c <= -2
         changes = [f"model.c={c}", *(_ENRICHED if is_enriched else ())]
         decades = [(10, 100), (100, 1000), (1000, 10000)][: 3 if is_enriched else 2]
         directory, found = critical_exponents("memory_1d", decades, *changes)
-        directories.append(directory)
+        (enriched if is_enriched else plain).append(directory)
         deltas = [each["delta"] for each in found]
         earlier, later = deltas[-2:]
         if sigmas_apart(earlier, later) <= 2:
@@ -124,8 +122,8 @@ def fig2a():
             "curvature" if is_enriched else "a power law",
             verdict,
         ])  # fmt: skip
-    plot("fig2a", *directories[:5])
-    plot("fig2a_enriched", *directories[5:])
+    plot("fig2a", *plain)
+    plot("fig2a_enriched", *enriched)
     return lines
 
 
@@ -157,9 +155,8 @@ def manna_3d():
 
 
 def diffusive_1d():
-    return _exponents("`diffusive`, d=1", "diffusive_1d", (100, 1000), theta=(_DP_THETA[1], 0.01))[
-        1
-    ]
+    theta = _DP_THETA[1], 0.01
+    return _exponents("`diffusive`, d=1", "diffusive_1d", (100, 1000), theta=theta)[1]
 
 
 def diffusive_2d():
