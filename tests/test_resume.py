@@ -112,6 +112,49 @@ def test_a_change_of_physics_is_refused_by_name(key, value):
     assert contents("out") == before
 
 
+def scan(settings, **options):
+    return mpilangevin.scan(settings, "a", [2.0, 2.5], **options)
+
+
+def search(settings, **options):
+    settings = {**settings, "lattice": {"shape": [2048]}, "time": {"dt": 0.25, "t_max": 128}}
+    return mpilangevin.critical(settings, "a", [1.5, 2.3], **options)
+
+
+@pytest.mark.parametrize(
+    ("function", "more", "lost"),
+    [
+        (run, {"output": {"snapshots": [1]}}, "*.h5"),
+        (run, {"replicas": 2, "first_replica": 3}, "results.h5"),
+        (run, {"replicas": 2, "first_replica": 3}, "replicas/0000/*.h5"),
+        (scan, {}, "results.h5"),
+        (scan, {"replicas": 2}, "**/results.h5"),
+        (search, {}, "results.h5"),
+    ],
+)
+def test_parts_of_a_run_are_never_mixed_into_another(function, more, lost):
+    function(config(**more), directory="out")
+    shutil.copytree("out", "whole")
+    for path in {Path("out/results.h5"), *Path("out").glob(lost)}:
+        path.unlink()
+    before = contents("out")
+    with pytest.raises(InputError, match="already holds a run"):
+        function(config(**more), directory="out")
+    for key, value in [("model.D", 0.2), ("seed", 2), ("first_replica", 1)]:
+        with pytest.raises(InputError, match=f"^{key}: is"):
+            function(config(**more), directory="out", resume=True, overrides={key: value})
+    assert contents("out") == before
+    function(config(**more), directory="out", resume=True)
+    assert_same_bits("out", "whole")
+
+
+def test_replicas_give_back_a_drawn_seed():
+    settings = config(seed=None, replicas=2)
+    seed = run(settings, directory="out").config["seed"]
+    Path("out/results.h5").unlink()
+    assert run(settings, directory="out", resume=True).config["seed"] == seed
+
+
 def test_a_drawn_seed_is_recorded_and_kept():
     settings = config(seed=None)
     seeds = [run(settings, directory=name, resume=True).config["seed"] for name in ("a", "a", "b")]

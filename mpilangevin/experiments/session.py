@@ -18,6 +18,7 @@ from ..storage.directory import RunDirectory
 from ..storage.document import SEARCH_KINDS, DamagedFileError, Document, read_document
 from .initial import check_initial_files, initial_files
 from .job import Job
+from .remains import check_points, continuing_parts
 
 
 def stored_record(directory: Path) -> Document | None:
@@ -81,18 +82,19 @@ def _settle(
                     f"--overwrite would remove the initial file {path}. Copy it elsewhere"
                 )
         files.clear()
-    elif files.records() and not resume:
+    elif not resume and files.holds_a_run():
         raise InputError(
             f"output.directory: {files.path} already holds a run. Continue it with --resume, "
             "replace it with --overwrite, or name another directory with -o"
         )
     files.remove_unfinished()
     if (record := stored_record(files.path)) is None:
-        return (
-            config
-            if config.seed is not None
-            else dataclasses.replace(config, seed=secrets.randbits(63))
-        )
+        config = continuing_parts(config)
+        if config.seed is None:
+            config = dataclasses.replace(config, seed=secrets.randbits(63))
+        if search:
+            check_points(config, search["parameter"])
+        return config
     is_search = record.info["kind"] in SEARCH_KINDS
     stored_search = {name: record.info[name] for name in ("kind", "parameter")} if is_search else {}
     if stored_search != {name: search[name] for name in ("kind", "parameter") if search}:

@@ -38,6 +38,13 @@ class RunDirectory:
     def point(self, value: float) -> Path:
         return self.path / "points" / repr(value)
 
+    def point_values(self) -> list[float]:
+        values = []
+        for inner in self._inner("points"):
+            with suppress(ValueError):  # not ours
+                values.append(float(inner.path.name))
+        return values
+
     def checkpoints(self) -> list[Path]:
         """Those that exist, the newest first."""
         return [
@@ -45,8 +52,17 @@ class RunDirectory:
         ]
 
     def records(self) -> list[Path]:
-        """The files that can tell the run's config."""
+        """The files that tell the run's config and progress."""
         return [self.results] * os.path.exists(self.results) + self.checkpoints()
+
+    def own_files(self) -> list[Path]:
+        return [*self.records(), *self.snapshots(), *self.unfinished_batches()]
+
+    def holds_a_run(self) -> bool:
+        """Or any part of one."""
+        return bool(self.own_files()) or any(
+            inner.holds_a_run() for inner in self._inner("replicas", "points")
+        )
 
     def set_aside(self, damaged: Path) -> None:
         """So that the next checkpoint does not push the good one out in favour of this one."""
@@ -63,16 +79,18 @@ class RunDirectory:
 
         The records go last, so a removal that is cut short still shows as a run.
         """
-        for folder in ("replicas", "points"):
-            for inner in filter(Path.is_dir, (self.path / folder).glob("*")):
-                RunDirectory(inner).clear()
-                with suppress(OSError):
-                    inner.rmdir()
+        for inner in self._inner("replicas", "points"):
+            inner.clear()
+            with suppress(OSError):
+                inner.path.rmdir()
         self.remove_unfinished()
-        numbered = self.snapshots() + self.unfinished_batches()
-        for path in (*numbered, self.previous_results, *reversed(self.records())):
+        for path in (self.previous_results, *reversed(self.own_files())):
             with write_errors(path):
                 path.unlink(missing_ok=True)
+
+    def _inner(self, *folders: str) -> list[RunDirectory]:
+        paths = (path for folder in folders for path in (self.path / folder).glob("*"))
+        return [RunDirectory(path) for path in sorted(paths) if path.is_dir()]
 
     def _numbered(self, folder: str) -> list[Path]:
         return sorted(

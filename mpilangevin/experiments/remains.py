@@ -1,0 +1,47 @@
+"""Going on with the parts of a run whose own results.h5 and checkpoints are gone.
+
+Each part stores its config, so another run's parts are refused instead of being mixed in.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+from ..config.continuation import continuing
+from ..config.settings import Config
+from ..storage.directory import RunDirectory
+from ..storage.document import DamagedFileError, read_document
+from .ensemble import members_of
+from .runs import point_config
+
+
+def continuing_parts(config: Config) -> Config:
+    """`config`, checked against the snapshots, batches or replicas in its directory."""
+    stored = _config_of_parts(config)
+    return config if stored is None else continuing(config, stored)
+
+
+def check_points(config: Config, parameter: str) -> None:
+    for value in RunDirectory(config.output.directory).point_values():
+        point = point_config(config, parameter, value)
+        if stored := _config_of_parts(point):
+            # A scan or search sets its points' samples later.
+            continuing(point, stored | {"measure": point.measure.as_setting()})
+
+
+def _config_of_parts(config: Config) -> dict[str, Any] | None:
+    if stored := _first_whole_config(config):
+        return stored
+    for number, replica in enumerate(members_of(config)):
+        if stored := _first_whole_config(replica):
+            first_replica = stored["first_replica"] - number
+            return stored | {"replicas": config.replicas, "first_replica": first_replica}
+    return None
+
+
+def _first_whole_config(config: Config) -> dict[str, Any] | None:
+    for path in RunDirectory(config.output.directory).own_files():
+        with suppress(DamagedFileError):
+            return read_document(path, verify=True).config
+    return None
