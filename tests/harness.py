@@ -177,7 +177,7 @@ def contents(directory):
 
 def assert_same_bits(first, second):
     first, second = contents(first), contents(second)
-    assert sorted(first) == sorted(second)
+    assert first.keys() == second.keys(), sorted(first.keys() ^ second.keys())
     different = [name for name in first if first[name] != second[name]]
     assert not different, different
 

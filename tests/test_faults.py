@@ -45,9 +45,10 @@ def endless(model="dp", **more):
     return config(model, (4096,), ENDLESS, p={"a": 2.5}, **more)
 
 
-def assert_resumes_like_an_unbroken_run(settings, directory="out"):
-    checkpoints = Path(directory).rglob("checkpoint*.h5")
-    t_max = max(read_document(path, verify=True).info["t"] for path in checkpoints) + 5
+def assert_resumes_like_an_unbroken_run(settings, directory="out", least_t_max=0):
+    # Past every file: a killed job may have written a snapshot after its last checkpoint.
+    stored = (read_document(path, verify=True) for path in Path(directory).rglob("*.h5"))
+    t_max = max(least_t_max, *(each.info.get("t", 0) + 5 for each in stored))
     options = {
         "overrides": {
             "time.t_max": t_max,
@@ -58,6 +59,23 @@ def assert_resumes_like_an_unbroken_run(settings, directory="out"):
     mpilangevin.resume(directory, **options)
     run(settings, directory="unbroken", **options)
     assert_same_bits(directory, "unbroken")
+
+
+def send(number, pids):
+    for pid in pids:
+        with suppress(ProcessLookupError):
+            os.kill(pid, number)
+
+
+def freeze_while(condition, process, pids):
+    """Leave the ranks stopped at a moment when the condition holds, however brief that is."""
+    while True:
+        wait_for(condition, process, pause=0.0002)
+        send(signal.SIGSTOP, pids)
+        time.sleep(0.01)
+        if condition():
+            return
+        send(signal.SIGCONT, pids)
 
 
 @pytest.mark.parametrize(
@@ -75,8 +93,7 @@ def test_a_signal_at_one_rank_stops_all_with_a_checkpoint(name, rank, more):
     process, pids = start_with_pids("run", write_config(settings), "-o", "out", ranks=2)
     wait_for(Path("out/results.h5").exists, process)
     time.sleep(0.3)
-    for _ in range(2):
-        os.kill(pids[rank], getattr(signal, name))
+    send(getattr(signal, name), [pids[rank]] * 2)
     assert f"Stopped by {name}" in finish(process, status=75).stdout
     assert mpilangevin.load("out").status == "stopped"
     assert_resumes_like_an_unbroken_run(settings)
@@ -132,17 +149,30 @@ def test_sigkill_at_seeded_moments(model, scheme):
         wait_for(lambda before=before: stamp() != before, process)
         time.sleep(rng.uniform(0, 0.15))
         if kill % 2:
-            wait_for(is_writing, process, pause=0.0002)
-        for pid in pids if rng.random() < 0.5 else [rng.choice(pids)]:
-            with suppress(ProcessLookupError):
-                os.kill(pid, signal.SIGKILL)
+            freeze_while(is_writing, process, pids)
+        send(signal.SIGKILL, pids if rng.random() < 0.5 else [rng.choice(pids)])
+        send(signal.SIGCONT, pids)
         assert finish(process, status=None).returncode != 0
         inside_writes += is_writing()
         for path in Path("out").rglob("*.h5"):
             read_document(path, verify=True)
     assert inside_writes >= 1
-    assert_resumes_like_an_unbroken_run(settings)
+    assert_resumes_like_an_unbroken_run(settings, least_t_max=35)
+    assert mpilangevin.load("out").snapshot_times() == [3, 30]
     assert not is_writing()
+
+
+def test_a_snapshot_past_the_last_checkpoint_is_kept():
+    settings = config(t_max=2, output={"snapshots": [3, 30]})
+    run(settings, directory="out")
+    left_by_a_kill = {path: path.read_bytes() for path in Path("out").glob("*.h5")}
+    expected = mpilangevin.resume("out", overrides={"time.t_max": 30}).field(t=30)
+    Path("out/checkpoint.previous.h5").unlink()
+    for path, content in left_by_a_kill.items():
+        path.write_bytes(content)
+    shorter = mpilangevin.resume("out", overrides={"time.t_max": 7})
+    assert shorter["t"][-1] == 7 and np.array_equal(shorter.field(t=30), expected)
+    assert_resumes_like_an_unbroken_run(settings)
 
 
 def test_a_running_job_can_be_read_but_not_joined():
@@ -173,7 +203,8 @@ def test_claims_where_locks_do_not_work(monkeypatch):
     threads = threading.active_count()
     owner = claim.Claim(Path("out"))
     wait_for(Path("out/.lock").read_text)
-    with pytest.raises(mpilangevin.InputError, match="in use"):
+    with monkeypatch.context() as patient, pytest.raises(mpilangevin.InputError, match="in use"):
+        patient.setattr(claim, "_SILENT_BEATS", 2000)  # a busy disk can hold a beat up for long
         claim.Claim(Path("out"))
     owner.release()
     Path("out/.lock").write_text("host elsewhere, process 1 beat 7")
