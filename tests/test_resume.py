@@ -4,6 +4,7 @@ import itertools
 import json
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -12,7 +13,7 @@ from harness import EVERY_STEP, ROOT, assert_same_bits, config, contents, run, r
 
 import mpilangevin
 from mpilangevin import InputError
-from mpilangevin.experiments import spreading
+from mpilangevin.experiments import batch, spreading
 from mpilangevin.experiments.job import Job
 
 
@@ -21,13 +22,17 @@ def interrupted(monkeypatch):
     """Runs a task, stopping it at every few polls and resuming, until it has finished."""
 
     def run_in_pieces(function, *arguments, every, **options):
-        polls = itertools.count(1)
+        polls, ticks = itertools.count(1), itertools.count()
         with monkeypatch.context() as patch:
             patch.setattr(Job, "stop_reason", lambda *_: None if next(polls) % every else "test")
-            patch.setattr(spreading, "_SLICE_SECONDS", 0.01)
+            # A clock that ticks when read, so that trials stop at the same places on any machine.
+            for module in (batch, spreading):
+                patch.setattr(module, "time", SimpleNamespace(monotonic=ticks.__next__))
+            patch.setattr(spreading, "_SLICE_SECONDS", 20)
             results, stops = function(*arguments, directory="broken", **options), 0
             while results.status == "stopped":
                 results, stops = mpilangevin.resume("broken"), stops + 1
+                assert stops < 200, "the pieces are too short to make progress"
         assert stops >= 2
         function(*arguments, directory="unbroken", **options)
         assert_same_bits("broken", "unbroken")
