@@ -1,6 +1,6 @@
-# Critical a +/- 0.0098, from `mpilangevin critical` on this file with
-#     --bracket -0.66 -0.5 --tolerance 0.0005 --set 'lattice.shape=[512, 512]' time.t_max=2048
-model: {name: diffusive, a: -0.5264, b: 1, omega: 1, D: 0.25, D_rho: 0, D_phi: 0.25, gamma2: 0.5, sigma2: 2}
+# Critical a +/- 0.0082, from `mpilangevin critical` on this file with
+#     --bracket -0.66 -0.5 --tolerance 0.0005 --set 'lattice.shape=[512, 512]' time.t_max=4096
+model: {name: diffusive, a: -0.5220, b: 1, omega: 1, D: 0.25, D_rho: 0, D_phi: 0.25, gamma2: 0.5, sigma2: 2}
 lattice: {shape: [1536, 1536]}
 scheme: dornic
 time: {dt: 0.25, t_max: 500}

@@ -1,4 +1,4 @@
-# Critical a +/- 0.0011, from dp_1d.yaml: the memory term fades where a cluster has been.
+# Critical a +/- 0.0006, from dp_1d.yaml: the memory term fades where a cluster has been.
 # The row sets c.
 model: {name: memory, a: 1.8505, c: 0, w: 1, b: 1, D: 0.25, sigma2: 2}
 lattice: {dimension: 1}
