@@ -1,7 +1,7 @@
 # The paper's Fig. 2b: the critical decay of the Manna class in d = 1.
 # The paper has a = 0.86455.
 # A run this long needs more digits of a: refine it with `mpilangevin critical` first.
-# Cost, as `check` estimates it on a 2 GHz Skylake: about 11.9 min on 128 ranks.
+# Cost, as `check` estimates it on a 2 GHz Skylake: about 12.0 min on 128 ranks.
 
 model: {name: manna, a: 0.8677, b: 1, omega: 1, D: 0.25, D_rho: 0.25, sigma2: 2}
 lattice: {shape: [2**22]}

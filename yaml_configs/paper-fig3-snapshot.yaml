@@ -1,5 +1,5 @@
 # The paper's Fig. 3, left: the voter equation's pattern at t = 2500.
-# Cost, as `check` estimates it on a 2 GHz Skylake: about 22 s on 2 ranks.
+# Cost, as `check` estimates it on a 2 GHz Skylake: about 17 s on 2 ranks.
 
 model: {name: voter, D: 1, sigma2: 0.5}
 lattice: {shape: [512, 512]}
