@@ -11,7 +11,7 @@ from typing import Any
 from ..config.continuation import continuing
 from ..config.settings import Config
 from ..storage.directory import RunDirectory
-from ..storage.document import DamagedFileError, read_document
+from ..storage.document import DamagedFileError, first_whole
 from .ensemble import members_of
 from .runs import point_config
 
@@ -41,7 +41,7 @@ def _config_of_parts(config: Config) -> dict[str, Any] | None:
 
 
 def _first_whole_config(config: Config) -> dict[str, Any] | None:
-    for path in RunDirectory(config.output.directory).own_files():
-        with suppress(DamagedFileError):
-            return read_document(path, verify=True).config
+    with suppress(DamagedFileError):
+        if document := first_whole(RunDirectory(config.output.directory).own_files()):
+            return document.config
     return None

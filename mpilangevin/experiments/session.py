@@ -15,26 +15,14 @@ from ..config.loading import Overrides, load_config
 from ..config.settings import Config
 from ..storage.claim import Claim
 from ..storage.directory import RunDirectory
-from ..storage.document import SEARCH_KINDS, DamagedFileError, Document, read_document
+from ..storage.document import SEARCH_KINDS, Document, first_whole
 from .initial import check_initial_files, initial_files
 from .job import Job
 from .remains import check_points, continuing_parts
 
 
 def stored_record(directory: Path) -> Document | None:
-    """The run's config and info, from the first of its files that is whole."""
-    damage = None
-    files = RunDirectory(directory)
-    for path in files.records():
-        try:
-            document = read_document(path, verify=True)
-        except DamagedFileError as error:
-            damage = damage or error
-            continue
-        return Document(document.config, document.info)
-    if damage is not None:
-        raise damage
-    return None
+    return first_whole(RunDirectory(directory).records())
 
 
 def stored_config(directory: Path, overrides: Overrides) -> tuple[Config, dict[str, Any]]:

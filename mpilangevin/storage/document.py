@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -118,3 +118,18 @@ def read_document(path: Path, *, verify: bool = False) -> Document:
         if verify and document.checksum() != bytes(file.attrs["checksum"]).decode():
             raise DamagedFileError(f"{path}: is damaged: its checksum is wrong")
     return document
+
+
+def first_whole(paths: Iterable[Path]) -> Document | None:
+    """The config and info of the first file that is whole. Raises if all are damaged."""
+    damage = None
+    for path in paths:
+        try:
+            document = read_document(path, verify=True)
+        except DamagedFileError as error:
+            damage = damage or error
+            continue
+        return Document(document.config, document.info)
+    if damage is not None:
+        raise damage
+    return None
