@@ -10,6 +10,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
 
+from .._advice import advising_the_shell
 from .._errors import InputError, MpilangevinError
 from ..experiments.signals import listening
 from ..parallel.launch import is_first_process, wait_for_others
@@ -34,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     gc.set_threshold(100_000)  # importing Numba otherwise spends a tenth of its time collecting
     try:
         arguments = build_parser().parse_args(argv)
-        with ExitStack() as stack:
+        with ExitStack() as stack, advising_the_shell():
             if (name := _MODULES[arguments.command]) == "running":
                 stack.enter_context(listening(ignore_afterwards=True))
             module = importlib.import_module(f".{name}", __package__)
