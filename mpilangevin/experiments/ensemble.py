@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+import socket
+import time
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
-from .._errors import InputError, MpilangevinError
+from .._errors import InputError, MpilangevinError, RunError
 from ..config.settings import Config
 from ..lattice.stepper import warm_up
 from ..parallel.alarm import Alarm
@@ -20,6 +21,7 @@ from .job import Job, Progress, refreshing
 from .lattice_run import run_lattice
 from .pooling import Pool
 from .resources import team_count
+from .visibility import longest_wait, wait_until
 
 
 def members_of(config: Config) -> list[Config]:
@@ -46,10 +48,10 @@ def run_lattices(job: Job, configs: Sequence[Config]) -> str | None:
         with team.split(0) as private:
             return run_lattice(dataclasses.replace(job, team=private), members[0])
 
-    def average(unfinished_as: str) -> None:
+    def average(status: str) -> None:
         for config in configs:
             if config.replicas > 1:
-                _write_averages(config, unfinished_as)
+                _write_averages(config, status)
 
     team.on_root(lambda: average("running"))  # so that even a killed job leaves its config and seed
     numbers = team.on_root(lambda: [n for n, each in enumerate(members) if not is_finished(each)])
@@ -57,10 +59,10 @@ def run_lattices(job: Job, configs: Sequence[Config]) -> str | None:
     watched = refreshing(job, configs[0].output, lambda: average("running"))
     try:
         reason = _run_in_teams(watched, left, teams, len(members)) if left else None
+        team.on_root(lambda: average("stopped" if reason else "finished"))
     except MpilangevinError:
         team.on_root(lambda: average("stopped"))
         raise
-    team.on_root(lambda: average("stopped"))
     return reason
 
 
@@ -82,6 +84,7 @@ def _run_in_teams(job: Job, members: Sequence[Config], teams: int, planned: int)
     own, alarm = members[colour::teams], Alarm(world)
     reason: str | None = None
     failure: MpilangevinError | None = None
+    written: list[tuple[int, str]] = []  # the members that this rank ran, and its node
 
     def report(done: int, progress: Progress) -> None:
         share = (done + progress.done / (progress.total or 1)) / len(own)
@@ -94,31 +97,60 @@ def _run_in_teams(job: Job, members: Sequence[Config], teams: int, planned: int)
             try:
                 team.on_root(RunDirectory(member.output.directory).remove_unfinished)
                 reason = run_lattice(part, member)
+                if team.is_root:
+                    written.append((colour + done * teams, socket.gethostname()))
             except MpilangevinError as error:
                 failure = error
                 alarm.poll("a failure in another run")
             if reason or failure:
                 break
     alarm.close(lambda: job.stop_reason(wall_time))
-    outcomes = world.all_gather((failure, reason))
-    for failure, _ in outcomes:
-        if failure is not None:
-            raise failure
-    return next((reason for _, reason in outcomes if reason), None)
+    failure, reason = world.combine((failure, reason), lambda a, b: (a[0] or b[0], a[1] or b[1]))
+    if failure is not None:
+        raise failure
+    # A job that is stopping has no time to wait, and does not claim that its results are whole.
+    if reason is None:
+        by_all = [each for of_rank in world.gather(written) for each in of_rank]
+        world.on_root(lambda: _await_results([(members[n], node) for n, node in by_all]))
+    return reason
 
 
-def _write_averages(config: Config, unfinished_as: str) -> None:
-    """Write results.h5 from the replicas that have got furthest."""
+def _await_results(written: Sequence[tuple[Config, str]]) -> None:
+    """Wait until this node sees that each member, which ran on the node beside it, is finished."""
+    wait = longest_wait()
+    deadline = time.monotonic() + wait
+    for member, node in written:
+        directory = member.output.directory
+        if not wait_until(partial(is_finished, member), directory, deadline):
+            raise RunError(
+                f"{directory}: node {node} finished this run, but node {socket.gethostname()} "
+                f"could not read its results within {wait:g} s. The directory is not shared, or "
+                "the file system is slow. Resume to gather the results"
+            )
+
+
+def _write_averages(config: Config, status: str) -> None:
+    """Write results.h5 from the replicas that have got furthest. "finished" needs them all."""
     pool, finished, has_failed = Pool(), 0, False
     for member in members_of(config):
-        with suppress(InputError):  # not begun
+        try:
             document = read_document(RunDirectory(member.output.directory).results)
-            finished += _has_reached(document, config)
-            has_failed |= document.info["status"] == "failed"
-            pool.add(document)
-    status = (
-        "failed" if has_failed else "finished" if finished == config.replicas else unfinished_as
-    )
+        except InputError as error:
+            if status == "finished":
+                raise RunError(f"{error}. Resume to complete the averages") from None
+            continue  # not begun, or not seen yet
+        finished += _has_reached(document, config)
+        has_failed |= document.info["status"] == "failed"
+        pool.add(document)
+    if finished == pool.count == config.replicas:
+        status = "finished"
+    elif status == "finished":
+        raise RunError(
+            f"{config.output.directory}: only {min(finished, pool.count)} of {config.replicas} "
+            "replicas have results that end together, so they cannot be averaged"
+        )
+    elif has_failed:
+        status = "failed"
     info = {"kind": "ensemble", "status": status, "step": config.last_step, "replicas": pool.count}
     arrays = pool.arrays() if pool.count else {"series/t": np.zeros(0)}
     write_document(

@@ -10,6 +10,7 @@ from .._errors import InputError
 from ..storage.directory import RunDirectory
 from ..storage.document import DamagedFileError, Document, read_document
 from .job import Job
+from .visibility import refresh
 
 
 def newest_checkpoint(
@@ -19,8 +20,13 @@ def newest_checkpoint(
 
     `load` reads whatever else the file holds, and may also find it damaged.
     """
+
+    def checkpoints() -> list[Path]:
+        refresh(files.path)  # another node may have written them moments ago
+        return files.checkpoints()
+
     damaged: dict[Path, DamagedFileError] = {}
-    for path in job.team.on_root(files.checkpoints):
+    for path in job.team.on_root(checkpoints):
         try:
             document = _read_shared(job, path)
             if load is not None:

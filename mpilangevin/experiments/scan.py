@@ -48,7 +48,7 @@ def run_scan(job: Job, config: Config, search: dict[str, Any]) -> str | None:
         rows = [
             {"parameter": value, **stationary_averages(point, search["discard"])}
             for value, point in zip(search["values"], points, strict=True)
-            if is_finished(point)
+            if status == "finished" or is_finished(point)
         ]
         series = {name: np.array([row[name] for row in rows]) for name in rows[0]} if rows else {}
         arrays = in_group("series", series or {"parameter": np.zeros(0)})

@@ -19,6 +19,7 @@ from ..storage.document import SEARCH_KINDS, Document, first_whole
 from .initial import check_initial_files, initial_files
 from .job import Job
 from .remains import check_points, continuing_parts
+from .visibility import check_shared
 
 
 def stored_record(directory: Path) -> Document | None:
@@ -45,16 +46,17 @@ def claimed(
     if resume and overwrite:
         raise InputError("--resume and --overwrite exclude each other")
     claims: list[Claim] = []
+    files = RunDirectory(config.output.directory)
 
-    def open_directory() -> Config:
-        files = RunDirectory(config.output.directory)
+    def claim_directory() -> None:
         if not (resume and files.records()):
             check_initial_files(config)
         claims.append(Claim(files.path))
-        return _settle(config, files, search, resume, overwrite)
 
     try:
-        yield job.team.on_root(open_directory)
+        job.team.on_root(claim_directory)
+        check_shared(job, files.path)
+        yield job.team.on_root(lambda: _settle(config, files, search, resume, overwrite))
     finally:
         for claim in claims:
             claim.release()
