@@ -13,45 +13,76 @@ from matplotlib.image import imread
 import mpilangevin
 from mpilangevin import InputError, analyze
 from mpilangevin.analysis.notation import concise, with_error
+from mpilangevin.cli.main import main
+
+# With no growth and no saturation, the noise and the diffusion both keep the mean mass. So the
+# true θ and η are 0, and the mean R² grows as t, which is z = 2.
+NEUTRAL = {"a": 0, "b": 0}
 
 
-def coverage(fits):
+def coverage(fits, truth):
+    """The share of the fits that lie within one of their own errors of the true value."""
     values, errors = np.array([(each["value"], each["error"]) for each in fits]).T
-    return np.mean(abs(values - values.mean()) < errors)
+    return np.mean(abs(values - truth) < errors)
 
 
-def test_decay_errors_cover_68_percent():
+def test_decay_errors_cover_the_true_value_68_percent_of_the_time():
     """With 200 seeds, a true 68% gives 0.68 ± 0.033."""
     fits, naive = [], []
     for seed in range(200):
-        results = run(config(shape=(2**13,), t_max=50, seed=seed))
+        results = run(config(shape=(2**13,), t_max=50, seed=seed, p=NEUTRAL))
         fits.append(analyze(results, window=(5, 50))["theta"])
         late = results["t"] >= 5
         line, covariance = np.polyfit(
             np.log(results["t"][late]), np.log(results["rho"][late]), 1, cov=True
         )
-        naive.append({"value": line[0], "error": covariance[0, 0] ** 0.5})
-    print(f"theta: {coverage(fits):.3f}; by least squares: {coverage(naive):.3f}")
-    assert coverage(fits) == pytest.approx(0.68, abs=0.1)
-    assert coverage(naive) < 0.5
+        naive.append({"value": -line[0], "error": covariance[0, 0] ** 0.5})
+    print(f"theta: {coverage(fits, 0):.3f}; by least squares: {coverage(naive, 0):.3f}")
+    assert coverage(fits, 0) == pytest.approx(0.68, abs=0.1)
+    assert coverage(naive, 0) < 0.5
+    bias = 1.5 * np.mean([each["error"] for each in fits])
+    assert coverage(fits, bias) < 0.5
 
 
 @pytest.mark.large
 @pytest.mark.parametrize(
-    ("settings", "names"),
+    ("settings", "truths"),
     [
-        (config(dimension=1, t_max=12, spreading={"trials": 512}), ("delta", "eta", "z")),
-        (config(shape=(256,), t_max=12, replicas=10), ("theta",)),
-        (config("voter", (96, 96), 12), ("interface_slope",)),
+        (config(dimension=1, t_max=12, p=NEUTRAL, spreading={"trials": 512}), {"eta": 0, "z": 2}),
+        (config(shape=(256,), t_max=12, p=NEUTRAL, replicas=10), {"theta": 0}),
     ],
-    ids=["batches", "replicas", "voter"],
+    ids=["batches", "replicas"],
 )
-def test_other_errors_cover_68_percent(settings, names):
+def test_other_errors_cover_the_true_value(settings, truths):
+    assert_coverage_of_80_seeds(settings, truths)
+
+
+@pytest.mark.large
+@pytest.mark.parametrize(
+    ("settings", "larger", "names"),
+    [
+        (config(shape=(2**13,), t_max=12), {"lattice": {"shape": [2**21]}}, ["theta"]),
+        (
+            config(dimension=1, t_max=12, spreading={"trials": 512}),
+            {"spreading": {"trials": 2**17}},
+            ["delta", "eta", "z"],
+        ),
+        (config("voter", (96, 96), 12), {"lattice": {"shape": [1536, 1536]}}, ["interface_slope"]),
+    ],
+    ids=["blocks", "batches", "voter"],
+)
+def test_errors_cover_the_value_of_a_far_larger_run(settings, larger, names):
+    """So early, no slope is known in closed form. A run 256 times as large has 1/16 the error."""
+    reference = analyze(run(settings | larger | {"seed": 80}), window=(2, 12))
+    assert_coverage_of_80_seeds(settings, {name: reference[name]["value"] for name in names})
+
+
+def assert_coverage_of_80_seeds(settings, truths):
     """With 80 seeds, a true 68% gives 0.68 ± 0.052."""
     reports = [analyze(run(settings | {"seed": seed}), window=(2, 12)) for seed in range(80)]
-    for name in names:
-        print(f"{name}: {coverage([each[name] for each in reports]):.3f}")
-        assert coverage([each[name] for each in reports]) == pytest.approx(0.68, abs=0.155)
+    covered = {name: coverage([each[name] for each in reports], truths[name]) for name in truths}
+    print(covered)
+    assert covered == pytest.approx(dict.fromkeys(truths, 0.68), abs=0.155)
 
 
 def test_an_exact_power_law():
@@ -112,6 +143,45 @@ def test_pooling():
         analyze([runs[0], runs[0]])
     with pytest.raises(InputError, match="cannot be pooled"):
         analyze([runs[0], run(config(shape=(4096,), t_max=30, seed=2, p={"a": 2}))])
+
+
+def test_the_folder_of_an_array_over_replicas_is_pooled(capsys):
+    tasks = [f"out/first_replica={n}" for n in (0, 2, 10)]
+    for task in tasks:
+        run(config(shape=(512,), first_replica=int(task.partition("=")[2])), directory=task)
+    Path("out/first_replica=3").mkdir()
+    report = analyze("out")
+    assert report["theta"] == analyze(tasks)["theta"] and report["pooled"] == tasks
+    assert "out/first_replica=3 has no results yet, and is left out" in report["warnings"]
+    assert main(["analyze", "out"]) == 0
+    assert "pooled 3 runs" in capsys.readouterr().out
+
+
+def test_the_folder_of_an_array_over_a_parameter_is_never_pooled(capsys):
+    tasks = {a: run(config(p={"a": a}), directory=f"out/model.a={a}") for a in (-0.5, 2, 10)}
+    assert analyze("out")["tasks"] == [analyze(each) for each in tasks.values()]
+    assert main(["analyze", "out"]) == 0
+    out = capsys.readouterr().out
+    assert out.count("theta =") == 3 and "pooled" not in out
+    with pytest.raises(InputError, match="cannot be pooled"):
+        analyze(["out", tasks[2]])
+    assert mpilangevin.plot("out") == Path("out/decay.png")
+    assert np.array_equal(imread("out/decay.png"), imread(mpilangevin.plot(tasks.values())))
+    rows = list(csv.DictReader(mpilangevin.export("out").read_text().splitlines()))
+    assert [(float(row["model.a"]), float(row["rho"])) for row in rows] == [
+        (a, rho) for a, each in tasks.items() for rho in each["rho"]
+    ]
+    Path("out/seed=1").mkdir()
+    with pytest.raises(InputError, match="arrays over model.a and seed"):
+        analyze("out")
+
+
+def test_advice_names_what_the_caller_would_type(capsys):
+    run(config(), directory="out")
+    with pytest.raises(InputError, match="along with critical_value="):
+        mpilangevin.plot("out", kind="collapse")
+    assert main(["plot", "out", "--kind", "collapse"]) == 2
+    assert "along with --critical-value" in capsys.readouterr().err
 
 
 def test_beta_from_a_scan():

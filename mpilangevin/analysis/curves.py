@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import socket
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -11,10 +12,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._errors import InputError
+from .._paths import user_path
 from ..experiments.estimates import jackknife, weighted_mean
 from ..lattice.geometry import block_edges
 from ..storage.document import SEARCH_KINDS
 from ..storage.results import Results, blocks_of, load
+from .job_arrays import job_array
 
 Run: TypeAlias = "str | os.PathLike[str] | Results"
 Window: TypeAlias = tuple[float, float]
@@ -25,11 +28,34 @@ _LARGEST_RELATIVE_ERROR = 0.3
 _EARLIEST_STEP = 40
 
 
-def loaded(runs: Run | Iterable[Run]) -> list[Results]:
+def named(runs: Run | Iterable[Run]) -> list[Run]:
+    """One run or several, as a list."""
     several = [runs] if isinstance(runs, str | os.PathLike | Results) else list(runs)
     if not several:
         raise InputError("no run was named")
-    return [each if isinstance(each, Results) else load(each) for each in several]
+    return several
+
+
+def loaded(runs: Run | Iterable[Run]) -> tuple[list[Results], list[str]]:
+    """The runs, with a job array's folder standing for its tasks, and warnings of missing tasks."""
+    results: list[Results] = []
+    warnings: list[str] = []
+    for run in named(runs):
+        if (array := job_array(run)) is None:
+            results.append(loaded_run(run))
+        else:
+            results += array.tasks.values()
+            warnings += array.warnings
+    return results, warnings
+
+
+def loaded_run(run: Run) -> Results:
+    if isinstance(run, Results):
+        return run
+    path = user_path(run, "runs")
+    if not os.path.exists(path):
+        raise InputError(f"{path}: holds no run (it does not exist on node {socket.gethostname()})")
+    return load(path)
 
 
 def dimension_of(config: dict[str, Any]) -> int:

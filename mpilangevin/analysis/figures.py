@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import logging
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -10,10 +11,12 @@ from pathlib import Path
 import matplotlib
 
 from .._errors import InputError
+from .._paths import user_path
 from ..storage.directory import RunDirectory
 from ..storage.document import SEARCH_KINDS
 from ..storage.results import Results, load
-from .curves import Run, checked_window, loaded
+from .curves import Run, checked_window, loaded, named
+from .job_arrays import job_array
 from .kinds import PLOT_KINDS
 from .output import writing
 from .style import SETTINGS, Request, distinguishing_labels, literal
@@ -36,7 +39,8 @@ def plot(
     """Draw a figure, and return its path. See docs/analysis.md.
 
     Args:
-        runs: a directory or loaded Results, or several to overlay.
+        runs: a directory or loaded Results, or several to overlay. A job array's folder
+            stands for its tasks.
         output: a .png or .pdf file. The default is KIND.png in the first run's directory.
         kind: decay, spreading, voter, collapse, phase, critical, snapshot or spacetime.
             The default is what suits the first run.
@@ -45,11 +49,15 @@ def plot(
         field, time: which field to picture, and from which snapshot (default: the latest state).
         critical_value, theta, nu, z: for a collapse. The exponents default to DP's.
     """
-    results = loaded(runs)
+    runs = named(runs)
+    results, warnings = loaded(runs)
+    for warning in warnings:
+        logging.getLogger("mpilangevin").warning(warning)
     kind = kind or _suitable_kind(results[0])
     if kind not in PLOT_KINDS:
         raise InputError(f"kind: {kind!r} is unknown. The choices are {', '.join(PLOT_KINDS)}")
-    path = results[0].directory / f"{kind}.png" if output is None else Path(output)
+    folder = (job_array(runs[0]) or results[0]).directory
+    path = folder / f"{kind}.png" if output is None else user_path(output, "output")
     if PLOT_KINDS[kind] == "time_plots":
         results = [point for each in results for point in _points_of(each)]
     if labels is not None and len(labels) != len(results):

@@ -11,7 +11,8 @@ import numpy as np
 from .._errors import InputError
 from ..experiments.curvature import SUBCRITICAL, measure_bend
 from ..storage.results import Results
-from .curves import Curves, Run, Window, checked_window, loaded
+from .curves import Curves, Run, Window, checked_window, loaded, named
+from .job_arrays import job_array
 from .known import known_exponents
 from .stationary import doubtful_points, fit_beta
 
@@ -34,16 +35,42 @@ def analyze(
     Each exponent is `{"value": ..., "error": ..., "window": [...]}`, under the name `theta`,
     `delta`, `eta`, `z`, `interface_slope` or `beta`. See docs/analysis.md.
 
+    A job array's folder stands for its tasks. Replicas are pooled, and listed under `pooled`.
+    An array over a parameter gives one report for each value, in a list under `tasks`.
+
     Args:
         runs: a directory or loaded Results, or several.
         window: the first and last time to fit; for a scan, the first and last parameter value.
         critical_value: for a scan. If it is not given, it is fitted along with beta.
         critical_error: its standard error, which is counted in beta's.
     """
-    results, limits = loaded(runs), checked_window(window)
+    runs, limits = named(runs), checked_window(window)
+    array = job_array(runs[0]) if len(runs) == 1 else None
+    if array is None:
+        results, warnings = loaded(runs)
+    else:
+        results, warnings = list(array.tasks.values()), array.warnings
+    if array is None or array.holds_replicas:
+        report = _report_runs(results, limits, critical_value, critical_error)
+    else:
+        tasks = [_report_runs([each], limits, critical_value, critical_error) for each in results]
+        report = {"kind": "array", "parameter": array.key, "tasks": tasks, "warnings": []}
+    if array is not None:
+        report["directory"] = str(array.directory)
+    report["warnings"] += warnings
+    return report
+
+
+def _report_runs(
+    results: list[Results],
+    limits: Window | None,
+    critical_value: float | None,
+    critical_error: float,
+) -> dict[str, Any]:
     kind = results[0].info["kind"]
     if len(results) > 1:
         report = _report_curves(Curves.pooled(results), limits)
+        report["pooled"] = [str(each.directory) for each in results]
     elif kind == "scan":
         report = fit_beta(results[0], limits, critical_value, critical_error)
         report["warnings"] = list(filter(None, [doubtful_points(results[0])]))

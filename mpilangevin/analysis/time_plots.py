@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
+from .._advice import as_typed
 from .._errors import InputError
 from ..experiments.published import directed_percolation
 from .curves import Curves
@@ -149,7 +150,7 @@ def collapse(request: Request) -> Figure:
     else:
         raise InputError(
             "kind: a collapse needs runs that differ in size, or in one parameter "
-            "along with --critical-value"
+            f"along with {as_typed('--critical-value', 'critical_value=')}"
         )
     figure, (axes,) = new_figure()
     theta = exponents["theta"]

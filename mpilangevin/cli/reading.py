@@ -9,9 +9,8 @@ from typing import Any
 
 from ..analysis import report
 from ..analysis.export import export as export_csv
-from ..analysis.export import write_csv
+from ..analysis.export import table_of, write_csv
 from ..analysis.notation import with_error
-from ..storage.results import load
 from .arguments import number, optional_number
 
 _FITTED = (*report.EXPONENTS, "interface_slope", "beta", "critical_value")
@@ -38,6 +37,11 @@ def analyze(arguments: Namespace) -> None:
 
 def _describe(found: dict[str, Any]) -> list[str]:
     lines = [found["directory"] + (f" looks {found['regime']}" if "regime" in found else "")]
+    if "pooled" in found:
+        lines.append(f"  pooled {len(found['pooled']):,} runs, as replicas of one")
+    if "tasks" in found:
+        lines[0] += f" is an array over {found['parameter']}, so each task is fitted on its own"
+        lines += [f"  {line}" for task in found["tasks"] for line in _describe(task)]
     for name, fit in ((name, found[name]) for name in _FITTED if name in found):
         if fit["value"] is None:
             continue
@@ -67,6 +71,6 @@ def plot(arguments: Namespace) -> None:
 
 def export(arguments: Namespace) -> None:
     if arguments.output == "-":
-        write_csv(load(arguments.directory), sys.stdout)
+        write_csv(table_of(arguments.directory), sys.stdout)
     else:
         print(f"Wrote {export_csv(arguments.directory, arguments.output)}")
