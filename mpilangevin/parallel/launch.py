@@ -5,6 +5,8 @@ from __future__ import annotations
 import functools
 import os
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from .._errors import InputError
@@ -16,6 +18,8 @@ HOW_TO_GET_MPI = (
 # SLURM_NTASKS is left out: it is also set for a batch script's one process.
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
+_MPIEXEC_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS")  # srun sets neither
+_SRUN_PREFIXES = ("SLURM_", "PMI_", "PMIX_")
 _SECONDS_TO_SPEAK = 1.0
 
 
@@ -37,8 +41,34 @@ def mpi() -> Any:
     """The module `mpi4py.MPI`, initialised, or None if there is no MPI library."""
     library = _library()
     if library is not None and not library.Is_initialized():
-        library.Init_thread(library.THREAD_FUNNELED)
+        with _hiding_an_interactive_step():
+            library.Init_thread(library.THREAD_FUNNELED)
     return library
+
+
+def _is_typed_in_srun_shell() -> bool:
+    """Whether this is a plain command in the shell of `srun --pty bash`, and so on its own."""
+    if "SLURM_PTY_PORT" not in os.environ or any(name in os.environ for name in _MPIEXEC_VARIABLES):
+        return False
+    # The tasks of a further srun inherit SLURM_PTY_PORT, but not the terminal.
+    task = _first_number(("SLURM_TASK_PID",), 0)
+    if task == os.getpid() or _first_number(("SLURM_PROCID",), 0) > 0:
+        return False
+    try:
+        return os.readlink(f"/proc/{task}/fd/0").startswith(("/dev/pts", "/dev/tty"))
+    except OSError:
+        return True
+
+
+@contextmanager
+def _hiding_an_interactive_step() -> Iterator[None]:
+    """MPI would take the shell's variables for its own, and wait for ranks that never come."""
+    names = [name for name in os.environ if name.startswith(_SRUN_PREFIXES)]
+    hidden = {name: os.environ.pop(name) for name in names} if _is_typed_in_srun_shell() else {}
+    try:
+        yield
+    finally:
+        os.environ.update(hidden)
 
 
 def library_name() -> str | None:
@@ -61,7 +91,7 @@ def _first_number(names: tuple[str, ...], default: int) -> int:
 
 
 def launched_size() -> int:
-    return _first_number(_SIZE_VARIABLES, 1)
+    return 1 if _is_typed_in_srun_shell() else _first_number(_SIZE_VARIABLES, 1)
 
 
 def is_first_process() -> bool:
