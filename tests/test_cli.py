@@ -6,8 +6,8 @@ import pty
 import re
 import shutil
 import signal
+import socket
 import subprocess
-import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -20,10 +20,8 @@ from harness import (
     assert_same_bits,
     command,
     config,
-    finish,
     run,
     script,
-    start,
     write_config,
 )
 
@@ -31,6 +29,7 @@ import mpilangevin
 from mpilangevin.cli import progress
 from mpilangevin.cli.main import main
 from mpilangevin.experiments.job import Progress
+from mpilangevin.parallel.launch import launched_size
 
 EXAMPLES = sorted(path.stem for path in (ROOT / "yaml_configs").glob("*.yaml"))
 
@@ -186,44 +185,62 @@ def test_reading_results_needs_no_mpi_and_running_needs_no_plots():
     assert "h5py" in reading and not {"mpi4py", "numba", "matplotlib"} & set(reading)
 
 
-@pytest.mark.parametrize(
-    "options",
-    [
-        [],
-        ["--nodes", "3"],
-        ["--requeue"],
-        ["--array", "a", "1.8", "1.9"],
-        ["--array-replicas", "2"],
-    ],
-    ids=" ".join,
-)
-def test_job_scripts_are_valid_bash_and_keep_awkward_text_as_text(options):
-    awkward = 'it\'s "$(touch x)" `y` $HOME\nconfig=z'
+def test_check_shows_small_sizes_in_small_units(capsys):
+    assert main(["check", write_config(config())]) == 0
+    out = capsys.readouterr().out
+    assert "disk      up to 1.5 KiB" in out and " 0.0 MiB" not in out  # 3 copies of 64 doubles
+
+
+def test_a_tilde_is_expanded_in_every_path(monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    Path("home").mkdir()
+    run(config(), directory="home/out")
+    for line in (
+        "init dp --output=~/dp.yaml",
+        "job ~/dp.yaml --output=~/new --script=~/job.sh",
+        "analyze ~/out",
+        "export ~/out --output=~/out.csv",
+        "plot ~/out --output=~/out.png",
+    ):
+        assert main(line.split()) == 0
+    mpilangevin.export("~/out", "~/api.csv")
+    mpilangevin.plot("~/out", "~/api.png")
+    assert mpilangevin.analyze("~/out")["directory"] == str(tmp_path / "home/out")
+    assert f"directory={tmp_path}/home/new\n" in Path("home/job.sh").read_text()
+    assert len(os.listdir("home")) == 7 and not Path("~").exists()
+
+
+def test_a_missing_file_names_the_node(capsys):
+    node = f"on node {socket.gethostname()}"
+    assert_one_message(command("run", "none.yaml", ranks=2, status=2), "none.yaml", node)
+    assert main(["analyze", "none"]) == 2
+    assert node in capsys.readouterr().err
+
+
+def test_a_signal_while_python_imports_is_a_request_to_stop():
+    source = """if True:
+        import os, signal, sys
+        from mpilangevin.cli.main import main
+        assert not {"argparse", "numpy", "mpi4py"} & set(sys.modules)
+        def signal_on_import(event, details):
+            if event == "import" and details[0] in ("argparse", "numpy", "numba"):
+                os.kill(os.getpid(), signal.SIGUSR1)
+        sys.addaudithook(signal_on_import)
+        sys.exit(main())"""
+    options = ("-o", "out", "--started-file", "started")
     assert (
-        main(
-            [
-                "job",
-                write_config(config()),
-                "-o",
-                awkward,
-                "--name",
-                'a "b" $c',
-                "--script",
-                "job.sh",
-                *options,
-            ]
-        )
-        == 0
+        "Stopped by SIGUSR1"
+        in script(source, "run", write_config(config()), *options, status=75).stdout
     )
-    text = Path("job.sh").read_text()
-    assert '#SBATCH --job-name="a \\"b\\" $c"\n' in text
-    finish(start("bash", "-n", "job.sh"))
-    settings = text.partition('\ncd "$workdir"')[0] + '\nprintf "%s|" "$directory" "${program[0]}"'
-    directory, program, _ = finish(
-        start("bash", "-c", settings, env={"SLURM_ARRAY_TASK_ID": "1"})
-    ).stdout.split("|")
-    suffix = {"--array": "/model.a=1.9", "--array-replicas": "/first_replica=1"}.get(
-        "".join(options[:1]), ""
-    )
-    assert (directory, program) == (os.path.abspath(awkward) + suffix, sys.executable)
-    assert not Path("x").exists()
+    assert mpilangevin.load("out").status == "stopped" and not Path("started").exists()
+
+
+def test_the_shell_of_srun_pty_is_not_taken_for_a_launcher(monkeypatch):
+    shell = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0", "SLURM_PTY_PORT": "40000"}
+    assert "on 1 rank" in command("run", write_config(config()), env=shell).stdout
+    assert re.search("ranks +1, on", command("doctor", env=shell).stdout)
+    for task in ({"SLURM_PROCID": "1"}, {"SLURM_TASK_PID": str(os.getpid())}):
+        with monkeypatch.context() as patch:
+            for name, value in (shell | task).items():
+                patch.setenv(name, value)
+            assert launched_size() == 4

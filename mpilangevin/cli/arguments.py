@@ -7,6 +7,7 @@ import re
 from typing import Any, NoReturn
 
 from .._errors import InputError
+from .._paths import user_path
 from .._version import __version__
 from ..analysis.kinds import PLOT_KINDS
 
@@ -36,6 +37,11 @@ def _count(text: str) -> int:
             f"must be a whole number from 1 to 10,000,000, not {text!r}"
         )
     return int(text)
+
+
+def _path(text: str) -> str:
+    """A shell leaves the `~` in `--output=~/x`, and in quotes."""
+    return str(user_path(text)) if text.startswith("~") else text
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -70,17 +76,19 @@ def _add_settings(parser: Any) -> None:
 
 
 def _add_config(parser: Any, *, writes: bool = True) -> Any:
-    parser.add_argument("config", metavar="CONFIG", help="a YAML file")
+    parser.add_argument("config", metavar="CONFIG", type=_path, help="a YAML file")
     _add_settings(parser)
     if writes:
-        parser.add_argument("-o", "--output", metavar="DIR", help="replaces output.directory")
+        parser.add_argument(
+            "-o", "--output", metavar="DIR", type=_path, help="replaces output.directory"
+        )
     return parser
 
 
 def _add_running_commands(command: Any) -> None:
     run = _add_config(command("run", "integrate a config"))
     resume = command("resume", "continue or extend a run, scan or search, on any number of ranks")
-    resume.add_argument("directory", metavar="DIR")
+    resume.add_argument("directory", metavar="DIR", type=_path)
     _add_settings(resume)
 
     scan = _add_config(command("scan", "sweep a parameter, and average the stationary state"))
@@ -105,12 +113,17 @@ def _add_running_commands(command: Any) -> None:
             "--resume", action="store_true", help="continue if it has begun, else start"
         )
         each.add_argument("--overwrite", action="store_true", help="replace a run that is there")
+    for each in (run, resume, scan, critical):
+        each.add_argument(
+            "--started-file", metavar="FILE", type=_path,
+            help="for job scripts: written when the work begins, unless it is time to stop",
+        )  # fmt: skip
 
 
 def _add_preparing_commands(command: Any) -> None:
     init = command("init", "write an example config, or list the examples")
     init.add_argument("name", metavar="NAME", nargs="?", help="such as dp, manna or voter")
-    init.add_argument("-o", "--output", metavar="FILE", help="default NAME.yaml")
+    init.add_argument("-o", "--output", metavar="FILE", type=_path, help="default NAME.yaml")
 
     check = _add_config(command("check", "validate a config, and estimate its cost"), writes=False)
     check.add_argument("--ranks", type=_count, default=1, help="ranks in all (default 1)")
@@ -119,7 +132,9 @@ def _add_preparing_commands(command: Any) -> None:
     command("doctor", "report on MPI, HDF5 and the CPU")
 
     job = _add_config(command("job", "write a SLURM script"))
-    job.add_argument("--script", metavar="FILE", help="write it here, not to standard output")
+    job.add_argument(
+        "--script", metavar="FILE", type=_path, help="write it here, not to standard output"
+    )
     job.add_argument("--nodes", type=_count, default=1, help="default 1")
     job.add_argument("--ranks-per-node", type=_count, default=1, metavar="N", help="default 1")
     job.add_argument("--time", help="the time limit, as in 23h (default from wall_time, or 24h)")
@@ -127,10 +142,8 @@ def _add_preparing_commands(command: Any) -> None:
     job.add_argument("--mpi", help="srun's --mpi (default pmix for Open MPI, else pmi2)")
     for name in ("name", "partition", "account"):
         job.add_argument(f"--{name}", help=f"SLURM's {'job name' if name == 'name' else name}")
+    job.add_argument("--requeue", action="store_true", help="requeue at the limit until it is done")
     kind = job.add_mutually_exclusive_group()
-    kind.add_argument(
-        "--requeue", action="store_true", help="requeue at the limit until it is done"
-    )
     kind.add_argument(
         "--array-replicas", type=_count, metavar="N", help="a job array of N replicas"
     )
@@ -143,7 +156,7 @@ def _add_reading_commands(command: Any) -> None:
     analyze = command("analyze", "fit exponents, with error bars")
     plot = command("plot", "draw a figure")
     for each in (analyze, plot):
-        each.add_argument("directories", metavar="DIR", nargs="+")
+        each.add_argument("directories", metavar="DIR", type=_path, nargs="+")
         each.add_argument("--window", nargs=2, metavar=("FIRST", "LAST"), help="the range to fit")
         each.add_argument("--critical-value", metavar="X", help="of the parameter that was varied")
     analyze.add_argument("--critical-error", metavar="X", help="the standard error of that value")
@@ -151,7 +164,7 @@ def _add_reading_commands(command: Any) -> None:
     analyze.add_argument("--json", action="store_true", help="print JSON")
 
     plot.add_argument(
-        "-o", "--output", metavar="FILE", help="a .png or .pdf (default DIR/KIND.png)"
+        "-o", "--output", metavar="FILE", type=_path, help="a .png or .pdf (default DIR/KIND.png)"
     )
     plot.add_argument("--kind", choices=PLOT_KINDS, help="default: what suits the run")
     plot.add_argument("--labels", nargs="+", metavar="TEXT", help="one for each run")
@@ -163,9 +176,9 @@ def _add_reading_commands(command: Any) -> None:
         )
 
     export = command("export", "write the series as CSV")
-    export.add_argument("directory", metavar="DIR")
+    export.add_argument("directory", metavar="DIR", type=_path)
     export.add_argument(
-        "-o", "--output", metavar="FILE", help="default DIR/series.csv; - prints it"
+        "-o", "--output", metavar="FILE", type=_path, help="default DIR/series.csv; - prints it"
     )
 
 

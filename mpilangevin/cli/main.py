@@ -8,13 +8,11 @@ import io
 import os
 import sys
 from collections.abc import Sequence
-from contextlib import ExitStack
 
 from .._advice import advising_the_shell
 from .._errors import InputError, MpilangevinError
 from ..experiments.signals import listening
 from ..parallel.launch import is_first_process, wait_for_others
-from .arguments import build_parser
 
 FAILED, BAD_INPUT = 1, 2
 _INTERRUPTED = 130
@@ -28,17 +26,26 @@ _MODULES = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    if words and _MODULES.get(words[0]) == "running":
+        # Before any slow import, since a stop signal would kill a rank that has no handler yet.
+        with listening(ignore_afterwards=argv is None):
+            return _run_command(words)
+    return _run_command(words)
+
+
+def _run_command(words: list[str]) -> int:
+    from .arguments import build_parser
+
     if isinstance(sys.stdout, io.TextIOWrapper):  # a batch log is read as it grows, in any locale
         sys.stdout.reconfigure(line_buffering=True, errors="backslashreplace")
     # Nothing here needs a threaded BLAS, whose idle threads would compete with the ranks.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000)  # importing Numba otherwise spends a tenth of its time collecting
     try:
-        arguments = build_parser().parse_args(argv)
-        with ExitStack() as stack, advising_the_shell():
-            if (name := _MODULES[arguments.command]) == "running":
-                stack.enter_context(listening(ignore_afterwards=True))
-            module = importlib.import_module(f".{name}", __package__)
+        arguments = build_parser().parse_args(words)
+        with advising_the_shell():
+            module = importlib.import_module(f".{_MODULES[arguments.command]}", __package__)
             return getattr(module, arguments.command)(arguments) or 0
     except MpilangevinError as error:
         if is_first_process():

@@ -13,6 +13,7 @@ from pathlib import Path
 from .._errors import InputError
 from .._version import __version__
 from .bundled import bundled, write_new
+from .memory import MIB, PROGRAM_BYTES, describe_bytes, node_request_mib
 
 
 def init(arguments: Namespace) -> None:
@@ -48,7 +49,8 @@ def check(arguments: Namespace) -> None:
     config = load_config(arguments.config, arguments.overrides)
     ranks = max(arguments.ranks, arguments.nodes)
     memory = memory_per_rank([config], 1 if config.spreading else ranks)
-    check_memory(memory, math.ceil(ranks / arguments.nodes))
+    ranks_per_node = math.ceil(ranks / arguments.nodes)
+    check_memory(memory, ranks_per_node)
     check_initial_files(config)
     if not is_first_process():
         return
@@ -59,16 +61,15 @@ def check(arguments: Namespace) -> None:
     else:
         state = 8 * config.lattice.sites * len(config.program().fields) * config.replicas
         copies = 3 + len(config.snapshot_steps())  # two checkpoints, and the one being written
-        print(f"  memory    {_describe_bytes(memory)} for each rank, plus about 200 MiB")
-        print(f"  disk      up to {_describe_bytes(state * copies)}")
+        fields, program = describe_bytes(memory), describe_bytes(PROGRAM_BYTES)
+        request = describe_bytes(node_request_mib(memory, ranks_per_node) * MIB)
+        print(f"  memory    {fields} for each rank, plus up to {program} for the program")
+        print(f"            (`job` asks for {request} on each node)")
+        print(f"  disk      up to {describe_bytes(state * copies)}")
         assumption = "less as sites are absorbed"
     seconds = describe_seconds(run_seconds(config, ranks, arguments.threads))
     print(f"  time      about {seconds} on {ranks:,} x {arguments.threads} cores like this one")
     print(f"            (a model; {assumption})")
-
-
-def _describe_bytes(size: float) -> str:
-    return f"{size / 2**30:,.1f} GiB" if size >= 2**30 else f"{size / 2**20:,.1f} MiB"
 
 
 def doctor(_arguments: Namespace) -> None:

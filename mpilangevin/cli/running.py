@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import dataclasses
 import logging
+import os
 import shlex
+import socket
 from argparse import Namespace
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from .._errors import InputError
-from ..experiments.job import Job
+from ..experiments.job import Job, Progress
 from ..experiments.scan import MOST_POINTS
 from ..experiments.signals import listening
 from ..experiments.tasks import Task, new_task, perform, stored_task
@@ -64,13 +68,18 @@ def _execute(arguments: Namespace, make_task: Callable[[Job], Task]) -> int:
     try:
         with listening() as request, team.ending_together():
             job = Job(team, request, arguments.threads, display.show)
-            task = make_task(job)
+            with _naming_the_node(
+                arguments.config if "config" in arguments else arguments.directory
+            ):
+                task = make_task(job)
             ranks = f"{team.size} rank{'s' * (team.size > 1)}"
             job.note(f"{describe_config(task.config)}, on {ranks}")
             if library_name() is None:
                 job.note(
                     f"No MPI library was found, so this is one process. For more, {HOW_TO_GET_MPI}"
                 )
+            if arguments.started_file is not None:
+                job = _marking_the_start(job, task, Path(arguments.started_file))
             reason = perform(job, task)
             display.clear()
             team.on_root(lambda: _conclude(task, reason))
@@ -78,6 +87,38 @@ def _execute(arguments: Namespace, make_task: Callable[[Job], Task]) -> int:
         display.clear()
         log.removeHandler(display)
     return STOPPED if reason else 0
+
+
+@contextmanager
+def _naming_the_node(path: str) -> Iterator[None]:
+    """Rank 0 reads `path`, perhaps on a node that lacks the disk where its user sees it."""
+    try:
+        yield
+    except InputError as error:
+        if os.path.exists(path) or socket.gethostname() in str(error).split():
+            raise
+        raise InputError(f"{error} (on node {socket.gethostname()})") from None
+
+
+def _marking_the_start(job: Job, task: Task, path: Path) -> Job:
+    """The same job, whose rank 0 writes to `path` when the work begins with time to spare.
+
+    A job script then knows that every rank can take a signal, and that a requeue is of use.
+    """
+    is_first_report = True
+
+    def report(progress: Progress) -> None:
+        nonlocal is_first_report
+        if is_first_report and not job.stop_reason(task.config.output.wall_time):
+            try:
+                with open(path, "a") as file:  # never truncates a file that was named by mistake
+                    file.write("started\n")
+            except OSError as error:
+                job.warn(f"--started-file: cannot write {path}: {error.strerror}")
+        is_first_report = False
+        job.report(progress)
+
+    return dataclasses.replace(job, reporter=report)
 
 
 def _conclude(task: Task, reason: str | None) -> None:
