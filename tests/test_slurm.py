@@ -1,169 +1,163 @@
-"""The job templates on a real one-node SLURM, which listens on loopback only."""
+"""The job scripts on a real SLURM with two nodes."""
 
 import os
+import pty
 import re
-import shutil
-import socket
+import shlex
 import subprocess
-import tempfile
 from pathlib import Path
 
 import pytest
 from harness import (
     ENVIRONMENT,
+    PROGRAM,
     ROOT,
     assert_same_bits,
     command,
     config,
     finish,
     run,
-    start,
     wait_for,
     write_config,
 )
+from slurm_cluster import two_nodes
 
 import mpilangevin
 
 pytestmark = [pytest.mark.system, pytest.mark.xdist_group("slurm")]
 AWKWARD = 'it\'s "a" $HOME é'
-SETTINGS = """\
-ClusterName=local
-SlurmctldHost=localhost(127.0.0.1)
-SlurmctldPort={ports[0]}
-SlurmdPort={ports[1]}
-CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
-SlurmUser=root
-AuthInfo=socket={home}/munge.socket,cred_expire=10
-StateSaveLocation={home}/state
-SlurmdSpoolDir={home}/spool
-SlurmctldPidFile={home}/slurmctld.pid
-SlurmdPidFile={home}/slurmd.pid
-SlurmctldLogFile={home}/slurmctld.log
-SlurmdLogFile={home}/slurmd.log
-MailProg=/bin/true
-ProctrackType=proctrack/linuxproc
-TaskPlugin=task/none
-SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU
-SchedulerParameters=batch_sched_delay=0,sched_interval=2
-KillWait=10
-ReturnToService=2
-SlurmdParameters=config_overrides
-NodeName=localhost NodeAddr=127.0.0.1 CPUs=8
-PartitionName=debug Nodes=localhost Default=YES MaxTime=INFINITE State=UP
-"""
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+ONE_NODE, TWO_NODES = ("--ranks-per-node", 2), ("--nodes", 2)
+LONG = config(shape=(2**19,), t_max=300)  # some seconds of work, in few messages
+ENDLESS = config(shape=(2**15,), t_max=1e7)
 
 
 @pytest.fixture(scope="module")
 def slurm():
-    """A function that runs a SLURM command and returns its output."""
-    assert socket.gethostbyname(socket.gethostname().partition(".")[0]).startswith("127.")
-    home = Path(tempfile.mkdtemp(prefix="slurm"))
-    home.chmod(0o755)
-    (home / "slurm.conf").write_text(SETTINGS.format(home=home, ports=[free_port(), free_port()]))
-    (home / "munge.key").write_bytes(os.urandom(128))
-    (home / "munge.key").chmod(0o600)
-    env, daemons = {"SLURM_CONF": str(home / "slurm.conf")}, []
+    with two_nodes() as cluster:
+        yield cluster
 
-    def launch(*words):
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        daemons.append(subprocess.Popen(words, env=ENVIRONMENT | env, **quiet))
 
-    def call(*words):
-        return finish(start(*words, env=env)).stdout.strip()
-
-    try:
-        files = {
-            "key-file": "munge.key",
-            "socket": "munge.socket",
-            "pid-file": "munge.pid",
-            "seed-file": "munge.seed",
-        }
-        launch(
-            "munged",
-            "--foreground",
-            "--force",
-            *(f"--{key}={home / name}" for key, name in files.items()),
-        )
-        wait_for((home / "munge.socket").exists, daemons[0])
-        launch("slurmctld", "-D", "-c")
-        launch("slurmd", "-D", "-c", "-N", "localhost")
-        wait_for(lambda: call("sinfo", "-h", "-o", "%T") == "idle", daemons[-1], pause=0.3)
-        yield call
-        call("scancel", "--partition=debug")
-        wait_for(lambda: not call("squeue", "-h"), pause=0.3)
-    finally:
-        for daemon in reversed(daemons):
-            daemon.terminate()
-            daemon.wait(30)
-        shutil.rmtree(home)
+def write_script(settings, *options):
+    name = write_config(settings, f"{AWKWARD}.yaml")
+    command("job", name, "-o", AWKWARD, "--time", "1h", "--script", "job.sh", *options)
 
 
 def submit(slurm, settings, *options):
-    name = write_config(settings, f"{AWKWARD}.yaml")
-    command(
-        "job",
-        name,
-        "-o",
-        AWKWARD,
-        "--ranks-per-node",
-        2,
-        "--time",
-        "10m",
-        "--script",
-        "job.sh",
-        *options,
-    )
+    write_script(settings, *options)
     return slurm("sbatch", "--parsable", "job.sh")
 
 
-def wait_until_done(slurm, job):
+def logs():
+    return "".join(path.read_text() for path in Path().glob("slurm-*.out"))
+
+
+def wait_until_done(slurm, job, status=0):
     wait_for(lambda: not slurm("squeue", "-h", "-j", job), pause=0.3)
-    logs = "".join(path.read_text() for path in Path().glob("slurm-*.out"))
-    assert set(re.findall(r"JobState=(\w+)", slurm("scontrol", "show", "job", job))) == {
-        "COMPLETED"
-    }, logs
-    return logs
+    statuses = re.findall(r" ExitCode=(\d+:\d+)", slurm("scontrol", "show", "job", job))
+    assert set(statuses) == {f"{status}:0"}, logs()
+    return logs()
+
+
+def restarts(slurm, job):
+    return int(re.search(r"Restarts=(\d+)", slurm("scontrol", "show", "job", job))[1])
+
+
+def warn_once_it_works(slurm, job, directory):
+    wait_for(lambda: any(path.read_text() for path in Path(directory).glob(".started.*")))
+    slurm("scancel", "--batch", "--signal=USR1", job)
 
 
 @pytest.mark.parametrize("launcher", ["srun", "mpirun"])
-def test_a_signalled_and_requeued_job_ends_with_the_same_bits(slurm, launcher):
-    settings = config(shape=(2**15,), t_max=4000)
-    job = submit(slurm, settings, "--requeue", "--launcher", launcher)
-    wait_for(Path(AWKWARD, "results.h5").exists)
-    slurm("scancel", "--batch", "--signal=USR1", job)
-    logs = wait_until_done(slurm, job)
-    assert "on 2 ranks" in logs and "Stopped by SIGUSR1" in logs and "resuming at t =" in logs
-    assert "Restarts=1" in slurm("scontrol", "show", "job", job)
-    assert f"JobName={AWKWARD}\n" in slurm("scontrol", "show", "job", job)
-    run(settings, directory="unbroken")
+def test_a_requeued_job_on_two_nodes_ends_with_the_bits_of_one_process(slurm, launcher):
+    job = submit(slurm, LONG, *TWO_NODES, "--requeue", "--launcher", launcher)
+    warn_once_it_works(slurm, job, AWKWARD)
+    log = wait_until_done(slurm, job)
+    assert "on 2 ranks" in log and "Stopped by SIGUSR1" in log and "resuming at t =" in log
+    assert restarts(slurm, job) == 1
+    shown = slurm("scontrol", "show", "job", job)
+    assert f"JobName={AWKWARD}\n" in shown and " NodeList=node[1-2]" in shown
+    assert "MinMemoryNode=513M" in shown
+    run(LONG, directory="unbroken")
     assert_same_bits(AWKWARD, "unbroken")
 
 
-def test_an_array_over_replicas(slurm):
-    wait_until_done(slurm, submit(slurm, config(), "--array-replicas", 2))
-    run(config(replicas=2), directory="together")
+def test_doctor_sees_two_nodes(slurm):
+    assert "2, on 2 nodes" in slurm("srun", "--nodes=2", "--mpi=pmix", *PROGRAM, "doctor")
+
+
+@pytest.mark.parametrize("replicas", [1, 2])
+def test_a_disk_that_is_not_shared_is_refused(slurm, replicas):
+    directory = slurm.local_disk / f"run{replicas}"
+    write_script(config(replicas=replicas), *TWO_NODES, "--requeue", "-o", directory)
+    job = slurm("sbatch", "--parsable", "--export=ALL,MPILANGEVIN_FILE_WAIT=1", "job.sh")
+    assert re.search("not shared.* node2", wait_until_done(slurm, job, status=2))
+    assert restarts(slurm, job) == 0
+
+
+def test_a_warning_during_start_up_kills_nothing_and_does_not_requeue(slurm):
+    write_script(ENDLESS, *TWO_NODES, "--requeue")
+    script = Path("job.sh")
+    script.write_text(script.read_text().replace("# module load", "kill -USR1 $$ #"))
+    job = slurm("sbatch", "--parsable", script)
+    assert "made no progress" in wait_until_done(slurm, job, status=75)
+    assert restarts(slurm, job) == 0
+    assert mpilangevin.load(AWKWARD).status == "stopped"
+
+
+def test_a_limit_shorter_than_the_warning_leaves_time_to_work(slurm):
+    write_script(LONG, *ONE_NODE, "--requeue")
+    job = slurm("sbatch", "--parsable", "--time=5", "job.sh")
+    warn_once_it_works(slurm, job, AWKWARD)  # SLURM's own may take 30 s to come
+    assert "ignores SIGUSR1" in wait_until_done(slurm, job)
+    assert restarts(slurm, job) == 0
+
+
+def test_an_array_over_replicas_requeues_only_the_task_that_stopped(slurm):
+    job = submit(slurm, LONG, "--array-replicas", 2, "--requeue")
+    # The last task has the number of the whole array.
+    warn_once_it_works(slurm, f"{job}_1", f"{AWKWARD}/first_replica=1")
+    wait_until_done(slurm, job)
+    assert [restarts(slurm, f"{job}_{number}") for number in range(2)] == [0, 1]
+    run(LONG | {"replicas": 2}, directory="together")
     for number in range(2):
         assert_same_bits(f"{AWKWARD}/first_replica={number}", f"together/replicas/000{number}")
+    assert len(mpilangevin.analyze(AWKWARD)["pooled"]) == 2
 
 
 def test_an_array_over_a_parameter(slurm):
-    wait_until_done(slurm, submit(slurm, config(), "--launcher", "mpirun", "--array", "a", 1.5, 2))
-    assert [mpilangevin.load(f"{AWKWARD}/model.a={a}").config["model"]["a"] for a in (1.5, 2)] == [
-        1.5,
-        2,
-    ]
+    options = (*ONE_NODE, "--launcher", "mpirun", "--array", "a", 1.5, 2)
+    wait_until_done(slurm, submit(slurm, config(), *options))
+    for a in (1.5, 2):
+        assert mpilangevin.load(f"{AWKWARD}/model.a={a}").config["model"]["a"] == a
 
 
-@pytest.mark.parametrize("template", ["one_node", "many_nodes"])
-def test_templates_work_as_they_stand(slurm, template):
+@pytest.mark.parametrize(("template", "nodes"), [("one_node", 1), ("many_nodes", 2)])
+def test_templates_work_as_they_stand(slurm, template, nodes):
     write_config(config(), "dp.yaml")
-    job = slurm("sbatch", "--parsable", "--nodes=1", ROOT / f"jobs/{template}.sbatch")
-    assert "on 2 ranks" in wait_until_done(slurm, job)
+    job = slurm("sbatch", "--parsable", f"--nodes={nodes}", ROOT / f"jobs/{template}.sbatch")
+    assert f"on {2 * nodes} ranks" in wait_until_done(slurm, job)
     assert mpilangevin.load("runs/dp").status == "finished"
+
+
+@pytest.mark.parametrize("plugin", ["none", "pmix"])
+def test_commands_in_the_shell_of_srun_pty(slurm, plugin):
+    program, name = shlex.join(PROGRAM), write_config(config())
+    typed = f"exec >log 2>&1; {program} doctor && {program} run {name}"
+    if plugin == "none":
+        typed += f" && srun --overlap --mpi=pmix sh -c '{program} doctor; exit'"
+    words = ["srun", "--ntasks=2", "--nodes=1", f"--mpi={plugin}", "--pty", "bash", "-c", typed]
+    ours, theirs = pty.openpty()
+    terminal = dict.fromkeys(("stdin", "stdout", "stderr"), theirs)
+    env = ENVIRONMENT | slurm.env
+    shell = subprocess.Popen(
+        [*slurm.on_node("node1"), *words], env=env, start_new_session=True, **terminal
+    )
+    try:
+        finish(shell, status=None)
+    finally:
+        os.close(ours)
+        os.close(theirs)
+    log = Path("log").read_text()
+    assert shell.returncode == 0 and re.search("ranks +1, on 1 node", log), log
+    assert plugin != "none" or re.search("ranks +2, on 1 node", log), log
+    assert mpilangevin.load("runs/config").status == "finished"
