@@ -2,12 +2,14 @@
 
 import codecs
 import re
+import socket
 from pathlib import Path
 
 import numpy as np
 import pytest
-from harness import config, run
+from harness import config, run, write_config
 
+import mpilangevin
 from mpilangevin import InputError
 from mpilangevin.config import limits
 from mpilangevin.config.loading import load_config
@@ -71,6 +73,8 @@ def edited(old, new):
         edited("seed: 10", "seed:\t10\t# tab\n\t"),
         edited("  b: 1", "\u00a0\u00a0b:\u00a01"),
         edited("b: 1\n  D: 0.25", "<<: {b: &one 1, D: 0.25}") + "replicas: *one\n",
+        edited("b: 1\n  D: 0.25", "<<: [&x {b: 1, a: 7}, {b: 2, D: 0.25}, *x]"),
+        edited("name: dp", "name:\u3000'dp\u00a0'\u200b"),
         CLEAN.upper(),
         CLEAN.lower(),
         CLEAN.replace("\n", "\r\n") + "\x1a",
@@ -98,6 +102,7 @@ def test_ordinary_spellings_mean_the_same(text):
         ("t_max", "tmax", "line 11: time.tmax: unknown key. Did you mean t_max?"),
         ("seed", "sead", "line 12: sead: unknown key. Did you mean seed?"),
         ("name: dp", "name: mana", "line 2: model.name: 'mana' is unknown. Did you mean manna?"),
+        ("b: 1", "<<: [{b: 1}, 2]", "line 4: model: << takes a group of keys or a list of them"),
         ("  b: 1\n", "", "line 1: model.b: is missing"),
         ("  b: 1", "  a: 1", "line 4: model.a: is a duplicate key (first on line 3)"),
         ("  b: 1", "  b: 1\n  B: 1", "line 5: model.B: is given twice"),
@@ -215,6 +220,47 @@ def test_initial_files_are_found_beside_the_config_in_any_layout():
     assert np.array_equal(results.field(), values)
 
 
+@pytest.mark.parametrize("space", ["\u3000", "\u00a0", "\u202f", "\u2009", "\u200b", "\t"])
+def test_odd_spaces_in_a_path_are_kept(space):
+    name = f"実験{space}1"
+    for written, meant in [(f'"{name}"', name), (f"&p '{name}'", name), (name, name)]:
+        text = f"{CLEAN}\u00a0\u00a0directory:\u200b\u3000{written}\u3000# é\n"
+        assert load(text).output.directory == Path(meant)
+    start = load(f"\ufeffinitial: {{rho: {{file: 'é{name}.npy'}}}}\n{CLEAN}").rho
+    assert Path(start.value).name == f"é{name}.npy"
+    if space != "\t":
+        assert (
+            load(f'{CLEAN}  directory: "{space}a{space}"').output.directory.name
+            == f"{space}a{space}"
+        )
+
+
+def test_the_home_directory_is_expanded_in_every_path(tmp_path, monkeypatch):
+    home = tmp_path / "home"
+    home.mkdir()
+    monkeypatch.setenv("HOME", str(home))
+    np.save(home / "start.npy", np.full(64, 3.0))
+    (home / "term.py").write_text(
+        "def reaction(rho, a, b, c):\n    return a * rho - b * c * rho**2\n"
+    )
+    paths = {"initial": {"rho": {"file": "~/start.npy"}}, "output": {"directory": "~/first"}}
+    write_config(config("cubic", t_max=0, p={"reaction": "~/term.py"}, **paths), home / "c.yaml")
+    assert mpilangevin.run("~/c.yaml")["rho"][0] == 3
+    mpilangevin.run(Path("~/c.yaml"), directory="~/second")
+    assert mpilangevin.resume("~/second").status == "finished"
+    assert (home / "first/results.h5").exists() and (home / "second/results.h5").exists()
+    assert not Path("~").exists()
+
+
+def test_a_missing_file_names_the_node():
+    node = f"node {re.escape(socket.gethostname())}"
+    for source in ("missing.yaml", config(initial={"rho": {"file": "missing.npy"}})):
+        with pytest.raises(InputError, match=f"missing.* {node}"):
+            run(source)
+    with pytest.raises(InputError, match=f"no run to resume.* {node}"):
+        mpilangevin.resume("missing")
+
+
 def test_size_limits():
     bomb = "a0: &a0 [1, 1]\n" + "".join(
         f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(12)
@@ -238,7 +284,7 @@ def test_overrides():
     assert (settings.parameters["a"], settings.lattice.shape) == (0.1, (8, 8))
     assert (settings.measure.kind, str(settings.output.directory)) == ("every", "a #b: c")
     assert load(CLEAN + "measure: {per_decade: 3}", "measure.times=[1]").measure.kind == "times"
-    with pytest.raises(InputError, match="--set: model.sigma: unknown key"):
+    with pytest.raises(InputError, match="^overrides: model.sigma: unknown key"):
         load(CLEAN, "model.sigma=2")
     with pytest.raises(InputError, match="not of the form key=value"):
         load(CLEAN, "model.a")

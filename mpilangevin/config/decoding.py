@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
+import socket
 from pathlib import Path
 
 from .._errors import InputError
@@ -28,17 +29,29 @@ def read_text(path: Path) -> str:
         with open(path, "rb") as file:
             raw = file.read(limits.FILE_BYTES + 1)
     except OSError as error:
-        raise InputError(f"{path}: cannot read the config: {error.strerror}") from None
+        cause = f"{error.strerror} on node {socket.gethostname()}"
+        raise InputError(f"{path}: cannot read the config: {cause}") from None
     if raw.startswith(b"\x89HDF"):
         raise InputError(f"{path}: is an HDF5 file, not a YAML config")
     if len(raw) > limits.FILE_BYTES:
         raise InputError(f"{path}: is larger than the limit of {limits.FILE_BYTES >> 20} MiB")
     text = raw.decode(_encoding_of(raw), errors="replace")
-    text = _INVISIBLE.sub("", text).rstrip("\x1a\x00").replace("\r\n", "\n").replace("\r", "\n")
-    if "\t" in text and (tab := _INDENTING_TAB.search(text)):
-        line = text.count("\n", 0, tab.start()) + 1
+    text = text.rstrip("\x1a\x00").replace("\r\n", "\n").replace("\r", "\n")
+    if "\t" in text and (tab := _INDENTING_TAB.search(_INVISIBLE.sub("", text))):
+        line = tab.string.count("\n", 0, tab.start()) + 1
         raise InputError(f"{path}, line {line}: {tab[1][:40]}: is indented with a tab. Use spaces")
-    return _CONTROLS.sub(UNDECODABLE, _SPACES.sub(" ", text))
+    return _CONTROLS.sub(UNDECODABLE, text)
+
+
+def with_plain_spaces(text: str) -> str:
+    """What looks like a space becomes one, and what cannot be seen is dropped."""
+    return _SPACES.sub(" ", _INVISIBLE.sub("", text))
+
+
+def as_written(line: str, start: int, stop: int) -> str:
+    """The part of `line` that became `with_plain_spaces(line)[start:stop]`, which is not empty."""
+    visible = [place for place, each in enumerate(line) if not _INVISIBLE.match(each)]
+    return line[visible[start] : visible[stop - 1] + 1]
 
 
 def _encoding_of(raw: bytes) -> str:

@@ -1,4 +1,4 @@
-"""Reading a config from a file or a dict, with `--set` overrides."""
+"""Reading a config from a file or a dict, with overrides."""
 
 from __future__ import annotations
 
@@ -7,7 +7,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from .._advice import as_typed
 from .._errors import InputError
+from .._paths import user_path
 from . import decoding, yaml_tree
 from .node import Node, from_python
 from .settings import Config
@@ -25,12 +27,10 @@ def load_config(source: Source, overrides: Overrides = None, label: str = "confi
     if isinstance(source, Mapping):
         root, folder, name = from_python(source, label), Path(), "run"
     elif isinstance(source, str | os.PathLike):
-        path = Path(source)
-        root, folder, name = (
-            yaml_tree.parse(decoding.read_text(path), str(path)),
-            path.parent,
-            path.stem,
-        )
+        path = user_path(source, "config")
+        written = decoding.read_text(path)
+        root = yaml_tree.parse(decoding.with_plain_spaces(written), str(path), written=written)
+        folder, name = path.parent, path.stem
     else:
         raise InputError(f"a config is a file's path or a dict, not a {type(source).__name__}")
     if not isinstance(root.value, dict):
@@ -45,17 +45,17 @@ def load_config(source: Source, overrides: Overrides = None, label: str = "confi
 def _override_nodes(overrides: Overrides) -> Iterable[Node]:
     if isinstance(overrides, Mapping):
         return [from_python(value, "overrides", key) for key, value in overrides.items()]
-    nodes = []
+    nodes, source = [], as_typed("--set", "overrides")
     for assignment in [overrides] if isinstance(overrides, str) else overrides or ():
         key, equals, value = (part.strip() for part in assignment.partition("="))
         if not equals or not all(key.split(".")):
             raise InputError(
-                f"--set: {assignment!r} is not of the form key=value, as in model.a=1.86"
+                f"{source}: {assignment!r} is not of the form key=value, as in model.a=1.86"
             )
         if value.startswith(("[", "{", '"', "'", "!")):
-            nodes.append(yaml_tree.parse(value, "--set", key, numbered=False))
+            nodes.append(yaml_tree.parse(value, source, key, numbered=False))
         else:  # taken as it stands, so that a # or a colon in a path is kept
-            nodes.append(Node(None if value in ("", "null") else value, key, "--set"))
+            nodes.append(Node(None if value in ("", "null") else value, key, source))
     return nodes
 
 

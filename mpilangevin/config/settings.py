@@ -25,6 +25,7 @@ class Initial:
     kind: str  # uniform, random, point or file
     value: Any
     place: str = field(default="", compare=False)  # where it was written, for later messages
+    checksum: str | None = field(default=None, compare=False)  # of a file's values, once read
 
     def as_setting(self) -> Any:
         value = list(self.value) if self.kind == "random" else self.value

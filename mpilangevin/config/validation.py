@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import os
 from pathlib import Path
 
+from .._paths import user_path
 from ..models.base import SettingError
 from ..schemes import SCHEMES
 from . import equation, limits, scalars
@@ -103,7 +103,7 @@ def _read_output(node: Node, default_directory: Path) -> Output:
     entries = node.section(("directory", "snapshots", "checkpoint_every", "wall_time"))
     directory = default_directory
     if given := entries.pop("directory", None):
-        directory = Path(os.path.expanduser(scalars.text(given)))
+        directory = user_path(scalars.text(given), given.place)
     given = entries.pop("snapshots", None)
     snapshots = Output.snapshots if given is None or given.value is None else _read_times(given)
     durations = {

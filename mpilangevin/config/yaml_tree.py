@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import yaml
 
 from .._errors import InputError
 from . import limits
-from .decoding import UNDECODABLE
+from .decoding import UNDECODABLE, as_written
 from .node import Node
 
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -23,9 +24,13 @@ _HARMLESS_TAGS = {None, "!", *(f"tag:yaml.org,2002:{name}" for name in ("str", "
 _DIGITS = re.compile(r"\d+([eE][-+]?\d+)?")
 
 
-def parse(text: str, source: str, key: str = "", *, numbered: bool = True) -> Node:
+def parse(
+    text: str, source: str, key: str = "", *, numbered: bool = True, written: str | None = None
+) -> Node:
+    """`written` is the text before its odd spaces were made plain. Paths are taken from there."""
+    lines = [] if written in (None, text) else str(written).split("\n")
     try:
-        return _Composer(yaml.parse(text, _Loader), source, numbered).document(key)
+        return _Composer(yaml.parse(text, _Loader), source, numbered, lines).document(key)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         cause = f"is not valid YAML: {getattr(error, 'problem', None) or error}"
@@ -36,7 +41,10 @@ def parse(text: str, source: str, key: str = "", *, numbered: bool = True) -> No
 
 
 class _Composer:
-    def __init__(self, events: Iterator[Any], source: str, numbered: bool) -> None:
+    def __init__(
+        self, events: Iterator[Any], source: str, numbered: bool, lines: list[str]
+    ) -> None:
+        self._written_lines = lines  # none, if they are just what was parsed
         self._events, self._source, self._numbered = events, source, numbered
         self._anchors: dict[str, tuple[Any, int]] = {}  # each one's value, and how many it holds
         self._values = 0
@@ -70,6 +78,8 @@ class _Composer:
             raise node.error(f"the tag {tag} is not allowed: a config holds plain values only")
         if isinstance(event, yaml.ScalarEvent):
             node.value = _scalar(event, node)
+            if node.value and _is_path(key, node.value):
+                node.value = self._path(event)
         elif isinstance(event, yaml.SequenceStartEvent):
             node.value = self._sequence(node, depth)
         else:
@@ -77,6 +87,16 @@ class _Composer:
         if event.anchor:
             self._anchors[event.anchor] = node.value, self._values - values_before
         return node
+
+    def _path(self, event: Any) -> str:
+        """In a file's name, a wide, unbreakable or invisible space is a letter like any other."""
+        start, end, value = event.start_mark, event.end_mark, event.value
+        if self._written_lines and start.line == end.line:
+            written = as_written(self._written_lines[start.line], start.column, end.column)
+            with suppress(yaml.YAMLError):  # an odd space also parts an anchor from its value
+                events = yaml.parse(written, _Loader)
+                value = next((e.value for e in events if isinstance(e, yaml.ScalarEvent)), value)
+        return str(value).strip(" \t\n")
 
     def _count(self, node: Node, values: int) -> None:
         self._values += values
@@ -116,11 +136,25 @@ class _Composer:
                 raise entry.error(
                     "is a duplicate key" + (f" (first on line {first})" if first else "")
                 )
-            if name.value == "<<" and isinstance(entry.value, dict):
-                merged.update(entry.value)
+            if name.value == "<<":
+                merged.update(_merged_keys(entry))
             else:
                 entries[name.value] = previous = entry
         return merged | entries
+
+
+def _is_path(key: str, value: str) -> bool:
+    return key.lower().endswith((".directory", ".file")) or value.lower().endswith(".py")
+
+
+def _merged_keys(node: Node) -> dict[str, Node]:
+    """The keys that `<<` brings in. In a list of groups, the first to have a key decides it."""
+    keys: dict[str, Node] = {}
+    for group in reversed(node.items()):
+        if not isinstance(group.value, dict):
+            raise node.error(f"<< takes a group of keys or a list of them, not {group.describe()}")
+        keys.update(group.value)
+    return keys
 
 
 def _scalar(event: Any, node: Node) -> str | None:
