@@ -8,6 +8,7 @@ from reference import Reference
 import mpilangevin
 from mpilangevin.experiments import batch
 from mpilangevin.experiments.enrichment import resample
+from mpilangevin.experiments.spreading import deal
 
 
 def plain_trials(settings, side, trials, steps):
@@ -83,6 +84,20 @@ def test_a_cluster_that_meets_the_boundary_stops_the_run():
 def test_the_measuring_schedule_does_not_change_the_trials():
     settings = config(dimension=1, t_max=30, spreading={"trials": 200, "batch": 100})
     assert run(settings)["mass"][-1] == run(settings | {"measure": {"times": [7]}})["mass"][-1]
+
+
+def test_dealing_gives_out_every_batch_once_and_the_first_to_idle_ranks():
+    rng = np.random.default_rng(0)
+    for ranks, left in rng.integers(1, 30, size=(100, 2)):
+        held = np.array_split(rng.permutation(left), ranks)
+        busy = rng.random(ranks) < 0.5
+        turns = [({}, bool(b), hand.tolist()) for b, hand in zip(busy, held, strict=True)]
+        fresh = iter(range(left, left + 5))
+        hands = deal(turns, fresh)
+        assert sorted([*(n for hand in hands for n in hand), *fresh]) == list(range(left + 5))
+        firsts = np.array([min(hand, default=np.inf) for hand in hands], float)
+        assert firsts[~busy].max(initial=-1) <= firsts[busy].min(initial=np.inf)
+        assert np.ptp([len(hand) for hand in hands]) <= 1
 
 
 def test_resampling_keeps_every_trials_expected_weight():

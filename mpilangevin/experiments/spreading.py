@@ -1,6 +1,6 @@
 """Spreading trials over many ranks.
 
-The ranks work alone for a slice of time, and then deal out afresh every batch that none has begun.
+The ranks work alone for a slice of time, and then rank 0 deals out every batch that none has begun.
 """
 
 from __future__ import annotations
@@ -8,6 +8,7 @@ from __future__ import annotations
 import itertools
 import os
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,7 @@ import numpy as np
 from .._errors import InputError, RunError
 from ..config.settings import Config
 from ..lattice.stepper import warm_up
+from ..parallel.scatter import scatter
 from ..storage.directory import RunDirectory
 from ..storage.document import Document, read_document
 from ..storage.writing import discard, write_document, write_errors
@@ -37,12 +39,35 @@ def run_spreading(job: Job, config: Config) -> str | None:
 
 @dataclass(frozen=True)
 class _Report:
+    """What all ranks must know of a slice. Its size does not depend on how many they are."""
+
     finished: int
-    is_busy: bool
-    untouched: list[int]
     stop_reason: str | None
     due: frozenset[str]
     failure: RunError | None
+
+    def merge(self, other: _Report) -> _Report:
+        return _Report(
+            self.finished + other.finished,
+            self.stop_reason or other.stop_reason,
+            self.due | other.due,
+            self.failure or other.failure,
+        )
+
+
+# What a rank tells rank 0 alone: the totals of the batches that it finished, whether it is in the
+# middle of one, and those that it has not begun. A plain tuple is the quickest to unpickle.
+_Turn = tuple[dict[int, np.ndarray], bool, list[int]]
+
+
+def deal(turns: list[_Turn], fresh: Iterator[int]) -> list[list[int]]:
+    """Each rank's next batches: those not begun and then fresh ones, to the idle ranks first."""
+    ranks = len(turns)
+    deck = sorted(number for _, _, untouched in turns for number in untouched)
+    wanted = ranks * (2 * max(len(finished) for finished, _, _ in turns) + 2)
+    deck += itertools.islice(fresh, max(wanted - len(deck), 0))
+    order = np.argsort([is_busy for _, is_busy, _ in turns], kind="stable")
+    return [deck[place::ranks] for place in np.argsort(order).tolist()]
 
 
 class _SpreadingRun:
@@ -67,22 +92,21 @@ class _SpreadingRun:
         finished, hand = added + len(early), list[int]()
         self._write_results("running")
         while True:
-            reports = self._work(hand)
-            finished += sum(each.finished for each in reports)
+            report, turns = self._work(hand)
+            finished += report.finished
             trials = min(finished * self._spreading.batch, self._spreading.trials)
             self._job.report(Progress("trials", trials, self._spreading.trials))
-            for failure in (each.failure for each in reports if each.failure):
-                self._write_results("failed", message=str(failure))
-                raise failure
-            reason = next((each.stop_reason for each in reports if each.stop_reason), None)
-            if finished == batches or reason:
+            if report.failure:
+                self._write_results("failed", message=str(report.failure))
+                raise report.failure
+            if finished == batches or report.stop_reason:
                 self._save("finished" if finished == batches else "stopped")
-                return None if finished == batches else reason
-            if any("checkpoint" in each.due for each in reports):
+                return None if finished == batches else report.stop_reason
+            if "checkpoint" in report.due:
                 self._save("running")
-            elif any("results" in each.due for each in reports):
+            elif "results" in report.due:
                 self._write_results("running")
-            hand = self._deal(reports, fresh)
+            hand = scatter(self._team, deal(turns, fresh) if self._team.is_root else [])
 
     def _start(self) -> tuple[int, set[int]]:
         """How many batches are done in a row, and which others are."""
@@ -109,15 +133,8 @@ class _SpreadingRun:
         write_document(files.checkpoint, self._checkpoint("running"))
         discard(files.previous_checkpoint)
 
-    def _deal(self, reports: list[_Report], fresh: Any) -> list[int]:
-        """Every rank deals alike, the idle ranks first, and keeps its own hand."""
-        deck = sorted(number for each in reports for number in each.untouched)
-        wanted = len(reports) * (2 * max(each.finished for each in reports) + 2)
-        deck += itertools.islice(fresh, max(wanted - len(deck), 0))
-        order = sorted(range(len(reports)), key=lambda rank: reports[rank].is_busy)
-        return deck[order.index(self._team.rank) :: len(reports)]
-
-    def _work(self, hand: list[int]) -> list[_Report]:
+    def _work(self, hand: list[int]) -> tuple[_Report, list[_Turn]]:
+        """Work for one slice. Only rank 0 gets the turns."""
         deadline, finished, failure = time.monotonic() + _SLICE_SECONDS, {}, None
         try:
             while (hand or self._batch) and time.monotonic() < deadline:
@@ -126,13 +143,14 @@ class _SpreadingRun:
                     finished[batch.number], self._batch = batch.totals, None
         except RunError as error:
             failure = error
-        for each in self._team.gather(finished):
+        turns = self._team.gather((finished, self._batch is not None, hand))
+        for each, _, _ in turns:
             for number, totals in each.items():
                 self._totals.add(number, totals)  # type: ignore[union-attr]
         needed = self._timetable.seconds_to_stop() + _SLICE_SECONDS
         reason = self._job.stop_reason(self._config.output.wall_time, needed)
-        is_busy, due = self._batch is not None, self._timetable.due()
-        return self._team.all_gather(_Report(len(finished), is_busy, hand, reason, due, failure))
+        own = _Report(len(finished), reason, self._timetable.due(), failure)
+        return self._team.combine(own, _Report.merge), turns
 
     def _open_batch(self, number: int) -> Batch:
         batch, path = (
