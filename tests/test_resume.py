@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 import shutil
 from pathlib import Path
 from types import SimpleNamespace
@@ -204,8 +205,49 @@ def test_stored_runs_of_format_1_open_and_continue(name):
     finished = mpilangevin.resume("old")
     assert finished.status == "finished"
     assert finished["t"][-1] == old.config["time"]["t_max"]
+    run(old.config, directory="unbroken")
+    assert_same_bits("old", "unbroken")
     if name == "lattice":
         assert np.array_equal(finished["rho"][: len(old["t"])], old["rho"])
         assert old.field("phi", t=0.5).mean() == pytest.approx(1)
     else:
         assert finished.info["trials"] == old.config["spreading"]["trials"] > old.info["trials"] > 0
+
+
+@pytest.mark.parametrize(("function", "replicas"), [(run, 1), (run, 2), (scan, 1), (scan, 2)])
+def test_a_changed_initial_file_is_reported(function, replicas, caplog):
+    values = np.linspace(1, 2, 64)
+    settings = config(initial={"rho": {"file": "start.npy"}}, replicas=replicas)
+    np.save("start.npy", values)
+    function(settings, directory="out")
+    function(settings, directory="unbroken", overrides={"time.t_max": 8})
+    np.save("start.npy", values.astype(">f8"))  # other bytes, but the same values
+    mpilangevin.resume("out", overrides={"time.t_max": 6})
+    assert not caplog.text
+    np.save("start.npy", values[::-1])
+    for t_max in (7, 8):
+        caplog.clear()
+        mpilangevin.resume("out", overrides={"time.t_max": t_max})
+        assert "start.npy has changed" in caplog.text and "overwrite=True" in caplog.text
+    assert_same_bits("out", "unbroken")
+    os.remove("start.npy")
+    assert mpilangevin.resume("out", overrides={"time.t_max": 9}).status == "finished"
+    assert "no such file on node" in caplog.text
+
+
+def test_replicas_cannot_end_before_one_that_has_finished(monkeypatch):
+    with monkeypatch.context() as patch:
+        has_finished_one = Path("out/replicas/0000/results.h5").exists
+        patch.setattr(Job, "stop_reason", lambda *_: "test" if has_finished_one() else None)
+        assert run(config(t_max=10, replicas=3), directory="out").status == "stopped"
+    with pytest.raises(InputError, match="time.t_max: is 5, but a replica .* reached t = 10"):
+        mpilangevin.resume("out", overrides={"time.t_max": 5})
+    assert mpilangevin.resume("out").info["replicas"] == 3
+
+
+def test_advice_is_worded_for_python():
+    run(config(), directory="out")
+    with pytest.raises(InputError, match="resume=True, .* overwrite=True, .* directory=$"):
+        run(config(), directory="out")
+    with pytest.raises(InputError, match="^resume=True and overwrite=True exclude"):
+        run(config(), directory="out", resume=True, overwrite=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from harness import config, run
+from harness import assert_same_bits, config, run
 from scipy.signal import lfilter
 
 import mpilangevin
@@ -66,7 +66,60 @@ def test_scan_matches_the_stationary_law_of_uncoupled_sites():
     for name, exact in expected.items():
         assert (abs(scan[name] - exact) < 3.5 * scan[f"{name}_error"]).all()
         assert (scan[f"{name}_error"] < 0.05 * exact).all()
-    np.testing.assert_allclose(scan["correlation_time"], 1.2, rtol=0.3)
+
+
+def relaxing_sites(every, t_max):
+    """The mean of these sites has the autocorrelation exp(−t)."""
+    p = {"a": -1, "b": 0, "D": 0}
+    return config(shape=(16,), t_max=t_max, p=p, measure={"every": every})
+
+
+def is_correlation_time(found, every, duration):
+    """Within 3 standard errors (Madras and Sokal's) of the sum of exp(−|t|)/2 over the samples."""
+    exact = every / 2 / np.tanh(every / 2)
+    return abs(found / exact - 1) < 3 * np.sqrt(2 * (12 * exact + every) / duration)
+
+
+def test_the_correlation_time_matches_the_closed_form():
+    scan = mpilangevin.scan(relaxing_sites(0.5, 40_020), "h", [1, 2], discard=20)
+    found = scan["correlation_time"].mean()
+    assert is_correlation_time(found, 0.5, 80_000)
+    assert not any(is_correlation_time(found * wrong, 0.5, 80_000) for wrong in (0.88, 1.12))
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "t_max"), [(1, 0.25, 8000), (1, 0.25, 12_000), (0.5, 0.75, 12_000)]
+)
+def test_a_scan_resumed_with_another_interval_keeps_its_statistics(before, after, t_max, caplog):
+    mpilangevin.scan(relaxing_sites(before, 8000), "h", [1], discard=20, directory="out")
+    scan = mpilangevin.resume("out", overrides={"measure.every": after, "time.t_max": t_max})
+    widest = max(before, after)
+    assert is_correlation_time(scan["correlation_time"][0], widest, t_max)
+    assert abs(scan["rho"][0] - 1) < 3.5 * scan["rho_error"][0]
+    if before > after:
+        assert "measure.every" in caplog.text and "every 1 at 1" in caplog.text
+        even = mpilangevin.scan(relaxing_sites(widest, t_max), "h", [1], discard=20)
+        for name in even.series:
+            assert scan[name] == even[name], name
+
+
+def test_a_scan_with_no_sample_to_average_is_refused():
+    with pytest.raises(mpilangevin.InputError, match="measure.every: 30 leaves no sample"):
+        mpilangevin.scan(relaxing_sites(30, 20), "h", [1])
+
+
+def test_a_longer_scan_with_more_replicas_averages_them_all():
+    """Its samples get sparser, so the old replicas have times that the new one lacks."""
+    settings = config(shape=(16,), t_max=600, p={"h": 1}, replicas=2)
+    mpilangevin.scan(settings, "a", [1], directory="out")
+    more = {"time.t_max": 1200, "replicas": 3}
+    scan = mpilangevin.resume("out", overrides=more)
+    whole = mpilangevin.scan(settings, "a", [1], overrides=more, directory="whole")
+    assert scan["rho"] == whole["rho"]
+    grown, unbroken = (mpilangevin.load(f"{name}/points/1.0") for name in ("out", "whole"))
+    assert grown.info["replicas"] == 3
+    for name in ("t", "rho", "rho_error"):
+        assert np.array_equal(grown[name], unbroken[name])
 
 
 def test_scan_over_sizes_with_replicas_and_dead_points():
@@ -84,7 +137,7 @@ def test_scan_over_sizes_with_replicas_and_dead_points():
 
 
 def test_scan_errors_allow_for_autocorrelation():
-    rng, covered, naive = np.random.default_rng(0), [], []
+    rng, covered, naive, times = np.random.default_rng(0), [], [], []
     for _ in range(300):
         history = 50 + lfilter([1], [1, -0.95], rng.normal(size=8200))[200:]
         found = time_averages([history], volume=1)
@@ -92,9 +145,11 @@ def test_scan_errors_allow_for_autocorrelation():
             abs(found["rho"] - 50) < found["rho_error"],
             abs(found["susceptibility"] - 1 / (1 - 0.95**2)) < found["susceptibility_error"],
         ])  # fmt: skip
+        times.append(found["correlation_time"])
         naive.append(abs(history.mean() - 50) < history.std() / len(history) ** 0.5)
     assert np.mean(covered, axis=0) == pytest.approx([0.68, 0.68], abs=0.09)
     assert np.mean(naive) < 0.25
+    assert np.mean(times) == pytest.approx(0.5 * 1.95 / 0.05, rel=0.1)
 
 
 @pytest.mark.parametrize("exponent", [0.1, 0.5, 1.0])
@@ -130,16 +185,17 @@ def test_a_plateau_is_not_taken_for_a_second_critical_point(direction):
 
 
 def test_critical_search_finds_the_known_point_from_either_direction():
+    """No halving of these brackets lands on the answer."""
     settings = config(shape=(2**15,), t_max=512)
-    found = mpilangevin.critical(settings, "a", [1.7, 2.0], tolerance=0.02, directory="a").info
-    assert found["converged"] and found["interval"][0] < 1.85 < found["interval"][1]
+    found = mpilangevin.critical(settings, "a", [1.75, 2.1], tolerance=0.02, directory="a").info
+    assert found["converged"] and found["interval"][0] < 1.8505 < found["interval"][1]
     found = mpilangevin.critical(settings, "b", [0.7, 1.4], tolerance=0.03, directory="b").info
     assert found["converged"] and found["interval"][0] < 1 < found["interval"][1]
 
 
 def test_critical_search_says_when_it_cannot_decide():
     settings = config(shape=(2048,), t_max=256)
-    found = mpilangevin.critical(settings, "a", [1.5, 2.3], tolerance=1e-4, directory="noisy").info
+    found = mpilangevin.critical(settings, "a", [1.5, 2.4], tolerance=1e-4, directory="noisy").info
     assert not found["converged"] and "noise hides the curvature" in found["message"]
     assert found["interval"][0] < 1.85 < found["interval"][1]
     assert (
@@ -148,3 +204,18 @@ def test_critical_search_says_when_it_cannot_decide():
     )
     with pytest.raises(mpilangevin.InputError, match="both 1 and 1.2 look sub-critical"):
         mpilangevin.critical(settings, "a", [1, 1.2], directory="missed")
+
+
+def test_more_replicas_reach_the_finished_points_of_a_search():
+    def search(replicas, directory):
+        settings = config(shape=(1024,), t_max=128, replicas=replicas)
+        return mpilangevin.critical(settings, "a", [1.5, 2.4], directory=directory)
+
+    few = search(2, "grown")
+    grown, whole = mpilangevin.resume("grown", overrides={"replicas": 5}), search(5, "whole")
+    assert grown.info == whole.info
+    assert (
+        grown["curvature"].tobytes() == whole["curvature"].tobytes() != few["curvature"].tobytes()
+    )
+    for end in (1.5, 2.4):
+        assert_same_bits(f"grown/points/{end}", f"whole/points/{end}")

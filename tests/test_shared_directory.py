@@ -1,8 +1,9 @@
-"""Nodes that do not see the same directory, or see each other's files late."""
+"""Ranks that see other directories, see each other's files late, or get other arguments."""
 
 import socket
 from pathlib import Path
 
+import numpy as np
 import pytest
 from harness import (
     assert_one_message,
@@ -90,3 +91,49 @@ def test_a_wait_that_is_no_time_is_refused(monkeypatch, wait):
     monkeypatch.setenv("MPILANGEVIN_FILE_WAIT", wait)
     with pytest.raises(mpilangevin.InputError, match="MPILANGEVIN_FILE_WAIT"):
         run(config())
+
+
+OTHER_ARGUMENTS = """
+import logging.handlers, os
+import numpy as np, pytest
+from mpi4py import MPI
+import mpilangevin
+from harness import config
+
+rank, log = MPI.COMM_WORLD.rank, logging.handlers.BufferingHandler(99)
+logging.getLogger("mpilangevin").addHandler(log)
+
+def warned_of(*starts):
+    messages = [record.getMessage() for record in log.buffer]
+    log.flush()
+    if rank == 0:
+        assert len(messages) == len(starts) and all(map(str.startswith, messages, starts)), messages
+
+mpilangevin.run(config(p={"a": 1.85 + rank}), directory="configs")
+warned_of("config: differs from rank 0's on 2 ranks, the first being rank 1")
+mpilangevin.run(None) if rank else mpilangevin.run(config(), directory="none")
+mpilangevin.run(config(p={"b": np.float64(1) if rank else 1}), directory="alike")
+warned_of()
+mpilangevin.run(config(), directory=f"own_{rank // 2}")
+warned_of("directory: differs from rank 0's on rank 2")
+mpilangevin.resume("alike", overrides={"time.t_max": 5 + rank})
+warned_of("overrides:")
+scan = mpilangevin.scan(config(), "a", [2, 3][: 2 - rank % 2], directory="scan")
+warned_of("values:")
+assert scan["parameter"].tolist() == [2, 3]
+
+if rank == 2:
+    exists = os.path.exists
+    os.path.exists = lambda path: exists(path) and not str(path).endswith("start.npy")
+from_file = config(initial={"rho": {"file": "start.npy"}})
+with pytest.raises(mpilangevin.InputError, match="start.npy is not shared.* node"):
+    mpilangevin.run(from_file, directory="none", overwrite=True)
+"""
+
+
+def test_ranks_with_other_arguments_get_rank_0s_and_a_warning():
+    np.save("start.npy", np.ones(64))
+    script(OTHER_ARGUMENTS, ranks=3, env={"MPILANGEVIN_FILE_WAIT": "1"})
+    run(config(), directory="alone")
+    for directory in ("configs", "none", "alike", "own_0"):
+        assert_same_bits(directory, "alone")

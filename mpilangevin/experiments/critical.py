@@ -22,7 +22,7 @@ from ..storage.directory import RunDirectory
 from ..storage.document import Document, in_group, read_document
 from ..storage.writing import write_document
 from .curvature import CRITICAL, SUBCRITICAL, SUPERCRITICAL, Bend, measure_bend, zero_of_curvature
-from .ensemble import is_finished
+from .ensemble import is_finished, members_of
 from .job import Job
 from .runs import point_config, run_configs
 from .session import stored_record
@@ -190,12 +190,13 @@ class _Search:
         return bends
 
     def _still_to_run(self, values: list[float]) -> list[Config]:
-        """A run that was cut short on its way to a later horizon is completed, not shortened."""
+        """A point that set out for a later horizon is completed, also by any new replicas."""
         points = []
         for value in values:
             point = self._point(value, self._horizon)
             if not is_finished(point):
-                record = stored_record(point.output.directory)
+                places = (each.output.directory for each in (point, *members_of(point)))
+                record = next(filter(None, map(stored_record, places)), None)
                 planned = round(record.config["time"]["t_max"] / point.dt) if record else 0
                 points.append(self._point(value, max(planned, self._horizon)))
         return points

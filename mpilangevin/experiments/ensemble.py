@@ -53,8 +53,8 @@ def run_lattices(job: Job, configs: Sequence[Config]) -> str | None:
             if config.replicas > 1:
                 _write_averages(config, status)
 
+    numbers = team.on_root(lambda: _unfinished(configs))
     team.on_root(lambda: average("running"))  # so that even a killed job leaves its config and seed
-    numbers = team.on_root(lambda: [n for n, each in enumerate(members) if not is_finished(each)])
     left, teams = [members[number] for number in numbers], team_count(configs, team.size)
     watched = refreshing(job, configs[0].output, lambda: average("running"))
     try:
@@ -67,15 +67,40 @@ def run_lattices(job: Job, configs: Sequence[Config]) -> str | None:
 
 
 def is_finished(config: Config) -> bool:
-    """Whether the stored run has got to this config's t_max, or beyond."""
+    """Whether the stored run has all this config's replicas, at its t_max or beyond."""
+    return _final_step(config) is not None
+
+
+def _final_step(config: Config) -> int | None:
+    """Where the stored run ended, or None if it is not finished."""
     try:
-        return _has_reached(read_document(RunDirectory(config.output.directory).results), config)
+        results = read_document(RunDirectory(config.output.directory).results)
     except InputError:
-        return False
+        return None
+    return int(results.info["step"]) if _has_reached(results, config) else None
 
 
 def _has_reached(results: Document, config: Config) -> bool:
-    return bool(results.info["status"] == "finished" and results.info["step"] >= config.last_step)
+    info = results.info
+    has_all_replicas = info.get("replicas", 1) >= config.replicas
+    return bool(
+        info["status"] == "finished" and info["step"] >= config.last_step and has_all_replicas
+    )
+
+
+def _unfinished(configs: Sequence[Config]) -> list[int]:
+    """Which of all the configs' members have yet to run. Those of one config must end together."""
+    has_ended: list[bool] = []
+    for config in configs:
+        ends = [_final_step(member) for member in members_of(config)]
+        furthest = max(end or 0 for end in ends)
+        if furthest > config.last_step and len(set(ends)) > 1:
+            raise InputError(
+                f"time.t_max: is {config.t_max:g}, but a replica in {config.output.directory} has "
+                f"already reached t = {config.time_of(furthest):g}"
+            )
+        has_ended += (end is not None for end in ends)
+    return [number for number, ended in enumerate(has_ended) if not ended]
 
 
 def _run_in_teams(job: Job, members: Sequence[Config], teams: int, planned: int) -> str | None:
@@ -139,7 +164,7 @@ def _write_averages(config: Config, status: str) -> None:
             if status == "finished":
                 raise RunError(f"{error}. Resume to complete the averages") from None
             continue  # not begun, or not seen yet
-        finished += _has_reached(document, config)
+        finished += _has_reached(document, member)
         has_failed |= document.info["status"] == "failed"
         pool.add(document)
     if finished == pool.count == config.replicas:

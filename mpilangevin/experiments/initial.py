@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
+import hashlib
+import os
+import socket
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -42,16 +46,20 @@ def set_initial_fields(config: Config, slabs: Slabs, key: int) -> None:
                 values[own] = piece
 
 
-def check_initial_files(config: Config) -> None:
-    """Read each file through, a piece at a time, before anything is written or removed."""
-    for name, start in _starts(config).items():
-        if start.kind == "file":
-            for _ in _file_pieces(config, name, config.lattice.shape, 0):
-                pass
+def file_starts(config: Config) -> dict[str, Initial]:
+    """The initial states that come from files, by their field's name."""
+    return {name: start for name, start in _starts(config).items() if start.kind == "file"}
 
 
-def initial_files(config: Config) -> list[Path]:
-    return [Path(start.value) for start in _starts(config).values() if start.kind == "file"]
+def check_initial_files(config: Config) -> Config:
+    """Read and check each file, a piece at a time. Returns the config with their checksums."""
+    checked: dict[str, Any] = {}
+    for name, start in file_starts(config).items():
+        digest = hashlib.sha256()
+        for _, piece in _file_pieces(config, name, config.lattice.shape, 0):
+            digest.update(np.ascontiguousarray(piece, "<f8").data)
+        checked[name] = dataclasses.replace(start, checksum=digest.hexdigest())
+    return dataclasses.replace(config, **checked)
 
 
 def _file_pieces(
@@ -59,6 +67,8 @@ def _file_pieces(
 ) -> Iterator[tuple[Any, np.ndarray]]:
     start, (low, high) = _starts(config)[name], value_range(config.model, name)
     try:
+        if not os.path.exists(start.value):
+            raise InputError(f"{start.value}: no such file on node {socket.gethostname()}")
         with stored_field(Path(start.value), name, config.lattice.shape) as source:
             for own, in_file in boxes(slab_shape, first_plane):
                 piece = np.asarray(source[in_file], float)

@@ -19,7 +19,7 @@ from ..storage.directory import RunDirectory
 from ..storage.document import Document
 from ..storage.fields import Slabs, read_fields, write_fields
 from ..storage.writing import write_document
-from .initial import set_initial_fields
+from .initial import file_starts, set_initial_fields
 from .job import POLL_SECONDS, Job, Progress, Timetable
 from .recovery import newest_checkpoint
 from .series import Series
@@ -83,6 +83,9 @@ class _LatticeRun:
         self._pending = 0  # samples that the summers hold
         self._absorbed_step: int | None = None
         self._clipped_before = self._clipped = 0
+        self._initial_checksums = {
+            name: start.checksum for name, start in file_starts(config).items() if start.checksum
+        }
         size = 8 * config.lattice.sites * len(self._program.fields)
         self._timetable = Timetable(config.output, size / _SLOW_DISK_BYTES_PER_SECOND)
 
@@ -135,6 +138,7 @@ class _LatticeRun:
         stepper.begin(step, key)
         self._absorbed_step = checkpoint.info["absorbed_step"]
         self._clipped_before = checkpoint.info["clipped"]
+        self._initial_checksums = checkpoint.info.get("initial_checksums", {})
         # The sample at this very step is taken afresh. So one that was there only because the run
         # used to end here is dropped, as an unbroken run would never have had it.
         if self._team.is_root:
@@ -216,6 +220,8 @@ class _LatticeRun:
 
     def _record(self, status: str, **info: Any) -> Document:
         absorbed = self._absorbed_step
+        if self._initial_checksums:
+            info["initial_checksums"] = self._initial_checksums
         document = self._document(
             kind="lattice",
             status=status,

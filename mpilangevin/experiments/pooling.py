@@ -21,6 +21,11 @@ class _Moments:
         self._mean += change / np.maximum(self.counts, 1)
         self._squares += change * (values - self._mean)
 
+    def keep(self, rows: np.ndarray) -> None:
+        self.counts, self._mean, self._squares = (
+            each[rows] for each in (self.counts, self._mean, self._squares)
+        )
+
     def mean(self) -> np.ndarray:
         return np.where(self.counts > 0, self._mean, np.nan)
 
@@ -30,7 +35,10 @@ class _Moments:
 
 
 class Pool:
-    """Only the replicas that have got furthest count, so that every time has the same ones."""
+    """Only the replicas that have got furthest count, so that every time has the same ones.
+
+    Likewise, only the times at which all of them were measured are kept.
+    """
 
     def __init__(self) -> None:
         self._clear(np.zeros(0), np.zeros(0))
@@ -46,8 +54,13 @@ class Pool:
         times = series["t"]
         if times.max(initial=-1) > self._times.max(initial=-1):
             self._clear(times, replica.arrays["blocks/t"])
-        if not len(times) or not np.array_equal(times, self._times):
+        if not len(times) or times[-1] < self._times[-1]:
             return
+        if not np.array_equal(times, self._times):
+            self._keep_times(times)
+            shared = np.isin(times, self._times)
+            series = {name: values[shared] for name, values in series.items()}
+            times = self._times
         everyone = np.ones(len(times), bool)
         surviving = everyone if absorbed_at is None else times < absorbed_at
         self._add_series("survival", surviving.astype(float), everyone)
@@ -61,6 +74,14 @@ class Pool:
             else:
                 parts[self.count % _MOST_PARTS] += at_block_times
         self.count += 1
+
+    def _keep_times(self, times: np.ndarray) -> None:
+        rows, block_rows = np.isin(self._times, times), np.isin(self._block_times, times)
+        self._times, self._block_times = self._times[rows], self._block_times[block_rows]
+        for moments in self._moments.values():
+            moments.keep(rows)
+        for parts in self._parts.values():
+            parts[:] = [part[block_rows] for part in parts]
 
     def _add_series(self, name: str, values: np.ndarray, counts: np.ndarray) -> None:
         if name not in self._moments:

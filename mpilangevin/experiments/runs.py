@@ -12,6 +12,7 @@ from ..config.settings import Config
 from ..sampling.philox import stream_key
 from ..storage.directory import RunDirectory
 from .ensemble import run_lattices
+from .initial import file_starts
 from .job import Job
 from .resources import check_memory, memory_per_rank
 from .spreading import run_spreading
@@ -48,6 +49,9 @@ def point_config(config: Config, key: str, value: float) -> Config:
     setting = [value] * config.lattice.dimension if key == "lattice.shape" else value
     point = load_config(config.as_dict(), {key: setting}, label=f"at {key} = {value}")
     point = point.in_directory(RunDirectory(config.output.directory).point(value))
+    for name, start in file_starts(config).items():
+        if getattr(point, name) == start:  # which alone has the file's checksum
+            point = dataclasses.replace(point, **{name: getattr(config, name)})
     if config.seed is None:
         return point
     return dataclasses.replace(

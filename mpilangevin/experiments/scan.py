@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from .time_averages import time_averages
 
 MOST_POINTS = 10_000
 _FEWEST_SAMPLES = 2048
+_MOST_LISTED = 8
 
 
 def scan_points(config: Config, search: dict[str, Any]) -> list[Config]:
@@ -30,7 +32,19 @@ def scan_points(config: Config, search: dict[str, Any]) -> list[Config]:
         raise InputError(f"values: a scan takes 1 to {MOST_POINTS:,} of them")
     if search["discard"] is not None and not 0 <= search["discard"] < config.t_max:
         raise InputError(f"discard: must be at least 0 and below t_max = {config.t_max:g}")
-    return [_sampled_evenly(point_config(config, search["parameter"], v)) for v in search["values"]]
+    points = [
+        _sampled_evenly(point_config(config, search["parameter"], v)) for v in search["values"]
+    ]
+    for point in points:
+        # Only an interval that is longer than the averaged time can miss it.
+        start = _first_time(point, search["discard"])
+        is_sparse = _planned_interval(point) > point.t_max - start
+        if is_sparse and not len(_planned_steps(point, search["discard"])):
+            raise InputError(
+                f"measure.every: {_planned_interval(point):g} leaves no sample to average between "
+                f"t = {start:g} and t_max = {point.t_max:g}. Lower it, or lower discard"
+            )
+    return points
 
 
 def _sampled_evenly(config: Config) -> Config:
@@ -45,11 +59,20 @@ def run_scan(job: Job, config: Config, search: dict[str, Any]) -> str | None:
     points = scan_points(config, search)
 
     def write(status: str) -> None:
-        rows = [
-            {"parameter": value, **stationary_averages(point, search["discard"])}
-            for value, point in zip(search["values"], points, strict=True)
-            if status == "finished" or is_finished(point)
-        ]
+        rows, thinned = [], []
+        for value, point in zip(search["values"], points, strict=True):
+            if status == "finished" or is_finished(point):  # a finished scan must read every point
+                averages, interval = _stationary_averages(point, search["discard"])
+                rows.append({"parameter": value, **averages})
+                if interval != _planned_interval(point):
+                    thinned.append(f"every {interval:g} at {value:g}")
+        if thinned and status != "running":
+            job.warn(
+                "measure.every: some points were measured at another interval before. Their "
+                f"averages use the even samples that they have: {', '.join(thinned[:_MOST_LISTED])}"
+                + ", ..."
+                * (len(thinned) > _MOST_LISTED)
+            )
         series = {name: np.array([row[name] for row in rows]) for name in rows[0]} if rows else {}
         arrays = in_group("series", series or {"parameter": np.zeros(0)})
         document = Document(config.as_dict(), {**search, "status": status}, arrays)
@@ -61,18 +84,55 @@ def run_scan(job: Job, config: Config, search: dict[str, Any]) -> str | None:
     return reason
 
 
-def stationary_averages(config: Config, discard: float | None) -> dict[str, float]:
-    """Over the time after `discard`, by default half of t_max, and over the surviving replicas."""
-    grid = config.measure.steps(config.dt, config.last_step)
-    grid = grid[config.time_of(grid) >= (config.t_max / 2 if discard is None else discard)]
+def _first_time(config: Config, discard: float | None) -> float:
+    return config.t_max / 2 if discard is None else discard
+
+
+def _planned_steps(config: Config, discard: float | None) -> np.ndarray:
+    """The evenly spaced steps that the config asks to be measured and averaged."""
+    steps = config.measure.steps(config.dt, config.last_step)
+    return np.asarray(steps[config.time_of(steps) >= _first_time(config, discard)])
+
+
+def _stationary_averages(config: Config, discard: float | None) -> tuple[dict[str, float], float]:
+    """Over the time after `discard` and the surviving replicas. Also the samples' interval."""
     survivors = []
     for member in members_of(config):
         document = read_document(RunDirectory(member.output.directory).results)
-        if document.info["absorbed_at"] is None:
-            survivors.append(
-                document.arrays["series/rho"][np.isin(document.arrays["series/step"], grid)]
-            )
+        absorbed_at = document.info["absorbed_at"]
+        if absorbed_at is None or absorbed_at > config.t_max:
+            survivors.append((document.arrays["series/step"], document.arrays["series/rho"]))
+    chosen, interval = _even_steps(config, discard, [steps for steps, _ in survivors])
     volume = config.lattice.sites * config.lattice.dx**config.lattice.dimension
-    averages = time_averages([each for each in survivors if len(each)], volume)
-    averages["correlation_time"] *= max(config.measure.value, config.dt)
-    return {**averages, "survival": len(survivors) / config.replicas}
+    averages = time_averages([rho[np.isin(steps, chosen)] for steps, rho in survivors], volume)
+    averages["correlation_time"] *= interval
+    return {**averages, "survival": len(survivors) / config.replicas}, interval
+
+
+def _planned_interval(config: Config) -> float:
+    return float(max(config.measure.value, config.dt))
+
+
+def _even_steps(
+    config: Config, discard: float | None, measured: list[np.ndarray]
+) -> tuple[np.ndarray, float]:
+    """Evenly spaced steps at which every replica was measured, and the time between them.
+
+    They are the planned ones, unless part of the run was made with another `measure.every`. Then
+    all of it is thinned to its widest gap, so that equal times have equal weights.
+    """
+    planned = _planned_steps(config, discard)
+    if all(np.isin(planned, steps).all() for steps in measured):
+        return planned, _planned_interval(config)
+    steps = functools.reduce(np.intersect1d, measured)
+    steps = steps[
+        (config.time_of(steps) >= _first_time(config, discard)) & (steps <= config.last_step)
+    ]
+    if not len(steps):
+        raise InputError(
+            f"measure.every: the run in {config.output.directory} has no sample between discard "
+            "and t_max. Raise time.t_max"
+        )
+    gap = int(np.diff(steps).max(initial=0)) or config.last_step
+    rows = np.searchsorted(steps, np.arange(steps[0], steps[-1] + 1, gap))
+    return steps[rows], float(config.time_of(gap))

@@ -6,12 +6,14 @@ import dataclasses
 import math
 import os
 from collections.abc import Iterable
-from pathlib import Path
+from numbers import Integral
 from typing import Any
 
 from .._errors import InputError
+from .._paths import user_path
 from ..config.loading import Overrides, Source, load_config
 from ..config.settings import Config
+from .agreement import warn_of_differences
 from .critical import check_search, find_critical
 from .job import Job
 from .runs import check_fit, parameter_key, run_configs
@@ -65,26 +67,50 @@ def new_task(
     overwrite: bool,
 ) -> Task:
     """Collective. Only rank 0 reads the config."""
-    config = job.team.on_root(lambda: load_config(source, overrides))
-    if directory is not None:
-        config = config.in_directory(Path(directory))
-    return Task(config, resume=resume, overwrite=overwrite)
+
+    def load() -> Task:
+        config = load_config(source, overrides)
+        if directory is not None:
+            config = config.in_directory(user_path(directory, "directory"))
+        return Task(config, resume=resume, overwrite=overwrite)
+
+    task = job.team.on_root(load)
+    arguments = {"config": source, "directory": directory, "overrides": overrides or None}
+    _compare(job, arguments | {"resume": resume or None, "overwrite": overwrite or None})
+    return task
+
+
+def _compare(job: Job, arguments: dict[str, Any]) -> None:
+    """Collective. A rank whose first argument is None leaves to rank 0 all that it does not set."""
+    if next(iter(arguments.values())) is None:
+        arguments = {name: value for name, value in arguments.items() if value is not None}
+    warn_of_differences(job, arguments)
 
 
 def stored_task(job: Job, directory: str | os.PathLike[str], overrides: Overrides) -> Task:
     """Collective. The task that goes on with what a directory holds."""
-    config, info = job.team.on_root(lambda: stored_config(Path(directory), overrides))
+    config, info = job.team.on_root(
+        lambda: stored_config(user_path(directory, "directory"), overrides)
+    )
+    _compare(job, {"directory": directory, "overrides": overrides or None})
     keys = (
         ("kind", "parameter", *_SEARCH_KEYS[info["kind"]]) if info["kind"] in _SEARCH_KEYS else ()
     )
     return Task(config, {key: info[key] for key in keys}, resume=True)
 
 
+def _thread_count(threads: Any) -> int:
+    if not isinstance(threads, Integral) or not 1 <= int(threads) <= 4096:
+        raise InputError(f"threads: must be a whole number from 1 to 4096, not {threads!r}")
+    return int(threads)
+
+
 def perform(job: Job, task: Task) -> str | None:
     """Collective. Returns why the work stopped early, or None if it finished."""
-    if not isinstance(job.threads, int) or not 1 <= job.threads <= 4096:
-        raise InputError(f"threads: must be a whole number from 1 to 4096, not {job.threads!r}")
-    kind, search = task.search.get("kind"), task.search
+    job = dataclasses.replace(job, threads=job.team.on_all(lambda: _thread_count(job.threads)))
+    warn_of_differences(job, task.search)
+    search = job.team.on_root(lambda: task.search)
+    kind = search.get("kind")
     if kind == "scan":
         check_fit(job, scan_points(task.config, search))
     else:

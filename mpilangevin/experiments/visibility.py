@@ -63,16 +63,8 @@ def check_shared(job: Job, directory: Path) -> None:
     if team.size == 1:
         return
     marker, home = team.on_root(lambda: (_make_marker(directory), socket.gethostname()))
-
-    def blind_nodes(seconds: float) -> list[str]:
-        is_seen = wait_until(lambda: os.path.exists(marker), directory, time.monotonic() + seconds)
-        return team.combine([] if is_seen else [socket.gethostname()], _first_names)
-
     try:
-        nodes = blind_nodes(min(wait, _QUIET_SECONDS))
-        if nodes and wait > _QUIET_SECONDS:
-            job.warn(f"waiting up to {wait:g} s for {directory} to appear on {_listed(nodes)}")
-            nodes = blind_nodes(wait - _QUIET_SECONDS)
+        nodes = _blind_nodes(job, marker, directory, wait)
     finally:
         if team.is_root:
             discard(marker)
@@ -82,6 +74,26 @@ def check_shared(job: Job, directory: Path) -> None:
             f"was not seen on {_listed(nodes)} within {wait:g} s. Name a directory on a file "
             "system that all nodes mount"
         )
+
+
+def check_seen(job: Job, path: Path, key: str) -> None:
+    """Collective. Refuse a file that rank 0 has read, but another rank cannot find."""
+    if nodes := _blind_nodes(job, path, path, job.team.on_root(longest_wait)):
+        raise InputError(f"{key}: {path} is not shared: there is no such file on {_listed(nodes)}")
+
+
+def _blind_nodes(job: Job, path: Path, shown_as: Path, wait: float) -> list[str]:
+    """Collective. The first few nodes on which a rank has not found `path` after `wait` seconds."""
+
+    def after(seconds: float) -> list[str]:
+        is_seen = wait_until(lambda: os.path.exists(path), path.parent, time.monotonic() + seconds)
+        return job.team.combine([] if is_seen else [socket.gethostname()], _first_names)
+
+    nodes = after(min(wait, _QUIET_SECONDS))
+    if nodes and wait > _QUIET_SECONDS:
+        job.warn(f"waiting up to {wait:g} s for {shown_as} to appear on {_listed(nodes)}")
+        nodes = after(wait - _QUIET_SECONDS)
+    return nodes
 
 
 def _make_marker(directory: Path) -> Path:
