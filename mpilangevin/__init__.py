@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 from ._errors import InputError, RunError
 from ._version import __version__
+from .parallel import exits as _exits
+from .parallel import launch as _launch
 
 if TYPE_CHECKING:
     from ._api import critical, resume, run, scan
@@ -31,6 +33,9 @@ _HOMES = {
     "plot": ".analysis.figures",
     "export": ".analysis.export",
 }
+
+if _launch.launched_size() > 1:  # A rank may fail before its first call, too.
+    _exits.abort_on_uncaught_exceptions()
 
 
 def __getattr__(name: str) -> Any:

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import numbers
 import os
 from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ._errors import InputError
+from ._paths import user_path
 from .config.loading import Source
 from .experiments.job import Job
 from .experiments.signals import listening
 from .experiments.tasks import Task, new_task, perform, stored_task
+from .parallel.exits import check_that_no_rank_left
 from .parallel.team import Team
 from .storage.results import Results
 
@@ -42,9 +49,9 @@ def run(
         InputError: the config or an argument is wrong.
         RunError: the run cannot go on, as after a blow-up or on a full disk.
     """
-    options = {"resume": resume, "overwrite": overwrite}
+    _refuse_path_as_comm(comm)
     return _execute(
-        comm, threads, lambda job: new_task(job, config, directory, overrides, **options)
+        comm, threads, lambda job: _new_task(job, config, directory, overrides, resume, overwrite)
     )
 
 
@@ -56,7 +63,11 @@ def resume(
     threads: int = 1,
 ) -> Results:
     """Continue or extend the run, scan or search in a directory. See `run` for the arguments."""
-    return _execute(comm, threads, lambda job: stored_task(job, directory, overrides))
+
+    def task(job: Job) -> Task:
+        return stored_task(job, job.team.on_all(lambda: _path(directory, "directory")), overrides)
+
+    return _execute(comm, threads, task)
 
 
 def scan(
@@ -76,10 +87,12 @@ def scan(
 
     Times before `discard`, by default half of t_max, are left out. See `run` for the rest.
     """
+    _refuse_path_as_comm(comm)
 
     def task(job: Job) -> Task:
-        plain = new_task(job, config, directory, overrides, resume=resume, overwrite=overwrite)
-        return plain.scanning(parameter, values, discard)
+        plain = _new_task(job, config, directory, overrides, resume, overwrite)
+        start = job.team.on_all(lambda: _optional_number(discard, "discard"))
+        return plain.scanning(parameter, values, start)
 
     return _execute(comm, threads, task)
 
@@ -103,22 +116,68 @@ def critical(
     interval's half width is within `tolerance`, by default 1/150 of the bracket, or when the runs
     would pass the config's t_max. See `run` for the rest.
     """
+    _refuse_path_as_comm(comm)
 
     def task(job: Job) -> Task:
-        plain = new_task(job, config, directory, overrides, resume=resume, overwrite=overwrite)
-        return plain.bracketing(parameter, bracket, tolerance)
+        plain = _new_task(job, config, directory, overrides, resume, overwrite)
+        half_width = job.team.on_all(lambda: _optional_number(tolerance, "tolerance"))
+        return plain.bracketing(parameter, bracket, half_width)
 
     return _execute(comm, threads, task)
 
 
 def _execute(comm: Any, threads: int, make_task: Callable[[Job], Task]) -> Results:
     with listening() as request:
-        team = Team.world() if comm is None else Team(comm)
+        team = Team.of(comm)
         with team.ending_together():
-            job = Job(team, request, threads)
+            check_that_no_rank_left(team.comm)
+            job = Job(team, request, _plain(threads))
             task = make_task(job)
             reason = perform(job, task)
             results = team.on_root(lambda: Results(task.config.output.directory))
     if reason == "SIGINT":
         raise KeyboardInterrupt
     return results
+
+
+def _new_task(
+    job: Job,
+    config: Source,
+    directory: str | os.PathLike[str] | None,
+    overrides: Mapping[str, Any] | None,
+    resume: bool,
+    overwrite: bool,
+) -> Task:
+    def expand_paths() -> tuple[Source, Path | None]:
+        source = _path(config, "config") if isinstance(config, str | os.PathLike) else config
+        return source, None if directory is None else _path(directory, "directory")
+
+    source, folder = job.team.on_all(expand_paths)
+    return new_task(job, source, folder, overrides, resume=bool(resume), overwrite=bool(overwrite))
+
+
+def _refuse_path_as_comm(comm: Any) -> None:
+    if isinstance(comm, str | os.PathLike):
+        raise InputError(
+            "comm: must be an mpi4py communicator, not a path. To say where the results go, "
+            f"write directory={os.fspath(comm)!r}"
+        )
+
+
+def _path(written: str | os.PathLike[str], key: str) -> Path:
+    path = user_path(written, key)
+    # Path drops the dot of "./~", and what is left must not be taken for the home directory later.
+    return path.absolute() if str(path).startswith("~") else path
+
+
+def _plain(value: Any) -> Any:
+    """A NumPy scalar as Python's own. Anything else is returned as it is."""
+    return value.item() if isinstance(value, np.generic | np.ndarray) and not value.ndim else value
+
+
+def _optional_number(value: Any, key: str) -> float | None:
+    if value is None:
+        return None
+    if not isinstance(number := _plain(value), numbers.Real):
+        raise InputError(f"{key}: must be a number, not {repr(value)[:60]}")
+    return float(number)

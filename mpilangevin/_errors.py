@@ -1,5 +1,7 @@
 """Failures that reach the user as one message, with no traceback."""
 
+import socket
+
 
 class MpilangevinError(Exception):
     """A failure with a known cause. Under MPI, every rank raises the same one."""
@@ -11,3 +13,8 @@ class InputError(MpilangevinError, ValueError):
 
 class RunError(MpilangevinError, RuntimeError):
     """The run cannot go on, as after a blow-up or on a full disk. The command exits with 1."""
+
+
+def on_this_node() -> str:
+    """For a message about a file, since the nodes of a cluster may see different disks."""
+    return f"on node {socket.gethostname()}"

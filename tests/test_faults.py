@@ -1,9 +1,11 @@
 """Real processes that are signalled, killed, or short of disk, and files that are damaged."""
 
+import ctypes
 import errno
 import fcntl
 import os
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -30,7 +32,7 @@ from harness import (
 )
 
 import mpilangevin
-from mpilangevin.storage import claim
+from mpilangevin.storage import claim, writing
 from mpilangevin.storage.document import read_document
 
 ENDLESS = 1e9
@@ -241,6 +243,72 @@ def test_a_write_that_fails_leaves_the_run_whole():
     assert_one_message(result, "cannot write out/checkpoint.h5", "File too large")
     assert not list(Path("out").glob(".*.partial"))
     assert_resumes_like_an_unbroken_run(settings)
+
+
+FAILING_ON_ONE_RANK = """
+import os, resource, sys
+from pathlib import Path
+import mpilangevin, pytest
+from mpi4py import MPI
+from mpilangevin.storage import fields
+
+def stored():
+    return {path: path.read_bytes() for path in Path("out").glob("*checkpoint*")}
+
+def assert_refused(rank, phrase):
+    with pytest.raises(mpilangevin.RunError, match="cannot write out/checkpoint.h5") as caught:
+        mpilangevin.resume("out", overrides={"time.t_max": 4})
+    assert phrase in str(caught.value) and sys.argv[1] in str(caught.value), caught.value
+    assert world.rank != rank or isinstance(caught.value.__cause__, OSError)
+    world.Barrier()
+    assert stored() == before
+
+def failing(*_):
+    raise OSError(5, "lost on the way")
+
+world, before = MPI.COMM_WORLD, stored()
+limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+for through_hdf5 in sorted({False, fields.has_parallel_h5py()}):
+    fields.has_parallel_h5py = lambda: through_hdf5
+    # The file has about 540 kB, so these cut a rank's write off at its start and half-way.
+    for rank, size in ((1, 100_000), (1, 270_000), (2, 450_000)):
+        if world.rank == rank:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+        is_mpich = MPI.get_vendor()[0] == "MPICH"
+        assert_refused(rank, "File too large" if is_mpich and not through_hdf5 else "")
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    for module, name in ((os, "fsync"), (fields, "name_for_mpi")):
+        with pytest.MonkeyPatch.context() as patch:
+            if world.rank == 2:
+                patch.setattr(module, name, failing)
+            assert_refused(2, "lost on the way")
+"""
+
+
+@pytest.mark.both_mpis
+def test_a_write_that_fails_on_one_rank_displaces_no_checkpoint():
+    settings = config(shape=(2**16,), t_max=2)
+    run(settings, directory="out")
+    mpilangevin.resume("out", overrides={"time.t_max": 3})
+    script(FAILING_ON_ONE_RANK, f"on node {socket.gethostname()}", ranks=3)
+    assert_resumes_like_an_unbroken_run(settings)
+
+
+def test_room_is_reserved_only_where_the_file_system_can(monkeypatch):
+    answers = []
+
+    def fallocate(*_):
+        ctypes.set_errno(answers.pop(0))
+        return -1
+
+    monkeypatch.delattr(os, "posix_fallocate", raising=False)
+    monkeypatch.setattr(writing, "_native_fallocate", lambda: fallocate)
+    answers[:] = errno.EINTR, errno.EOPNOTSUPP
+    results = run(config())
+    assert not answers and results.field().mean() == pytest.approx(results["rho"][-1])
+    answers[:] = [errno.ENOSPC]
+    with pytest.raises(mpilangevin.RunError, match="No space left"):
+        run(config())
 
 
 @pytest.mark.system

@@ -21,6 +21,8 @@ class Alarm:
         self._reason: str | None = None
         self._sends: list[Any] = []
         self._received = 0
+        if self._comm is not None:
+            team.close_later(self._close)  # in case an error keeps the owner from closing it
 
     def poll(self, own_reason: str | None) -> str | None:
         """Raise the alarm if there is a reason. Returns this or any other rank's reason."""
@@ -37,8 +39,12 @@ class Alarm:
 
     def close(self, own_reason: Callable[[], str | None]) -> None:
         """Collective. Keeps passing the alarm on until every rank has come."""
-        if self._comm is None:
-            return
+        if self._comm is not None:
+            self._team.forget(self._close)
+            self._close(own_reason)
+
+    def _close(self, own_reason: Callable[[], str | None] = lambda: None) -> None:
+        assert self._comm is not None
         everyone_here = self._comm.Ibarrier()
         while not everyone_here.Test():
             self.poll(own_reason())

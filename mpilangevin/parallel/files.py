@@ -7,6 +7,7 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,22 +15,37 @@ from .launch import mpi
 from .team import Team
 
 
-def write_pieces(team: Team, path: Path, pieces: Iterable[tuple[int, np.ndarray]]) -> None:
-    """Write (byte offset, values) pairs into an existing file, and sync it.
+def write_pieces(team: Team, name: str, pieces: Iterable[tuple[int, np.ndarray]]) -> None:
+    """Collective. Write this rank's (byte offset, values) pairs into an existing file by MPI-IO.
 
-    Every rank passes the same number of pieces, some of which may be empty. Raises OSError.
+    `name` comes from `name_for_mpi`. Raises OSError, on the ranks that failed and no others.
     """
-    if team.size == 1:
-        with open(path, "r+b") as file:
-            for offset, values in pieces:
-                file.seek(offset)
-                file.write(values.data)
-        return
     try:
-        with name_for_mpi(path) as name:
-            _write_collectively(team, name, pieces)
+        file = mpi().File.Open(team.comm, name, mpi().MODE_WRONLY)
+        try:
+            for offset, values in pieces:
+                _write_whole(file, offset, values)
+        finally:
+            try:
+                file.Sync()  # collective, so a rank whose write failed must call it too
+            finally:
+                file.Close()
     except mpi().Exception as error:
-        raise OSError(errno.EIO, str(error).splitlines()[0]) from error
+        # MPICH gives the cause in the last of several lines.
+        raise OSError(errno.EIO, " ".join(str(error).split())) from error
+
+
+def _write_whole(file: Any, offset: int, values: np.ndarray) -> None:
+    # Not Write_at_all: when that fails on one rank, Open MPI 4 reports success and 5 hangs.
+    status = mpi().Status()
+    file.Write_at(offset, [values, mpi().BYTE], status)
+    written = status.Get_count(mpi().BYTE)
+    if written != values.nbytes:
+        raise OSError(
+            errno.EIO,
+            f"only {written:,} of {values.nbytes:,} bytes were written, as on a full disk or past "
+            "a quota",
+        )
 
 
 @contextmanager
@@ -44,19 +60,3 @@ def name_for_mpi(path: Path) -> Iterator[str]:
         yield path.name
     finally:
         os.chdir(previous)
-
-
-def _write_collectively(team: Team, name: str, pieces: Iterable[tuple[int, np.ndarray]]) -> None:
-    file = mpi().File.Open(team.comm, name, mpi().MODE_WRONLY)
-    failure = None
-    for offset, values in pieces:
-        try:
-            file.Write_at_all(offset, values)
-        except mpi().Exception as error:  # Go on: the others expect this rank in the next call.
-            failure = failure or error
-    try:
-        file.Sync()
-    finally:
-        file.Close()
-    if failure is not None:
-        raise failure

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import sys
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from .._errors import MpilangevinError
+from .._errors import InputError, MpilangevinError
+from .exits import abort
 from .launch import check_launcher, mpi
 
 Result = TypeVar("Result")
@@ -22,12 +22,26 @@ class Team:
         self.rank: int = 0 if comm is None else comm.Get_rank()
         self.size: int = 1 if comm is None else comm.Get_size()
         self.is_root = self.rank == 0
+        self._closers: list[Callable[[], None]] = []
 
     @classmethod
     def world(cls) -> Team:
         team = cls(None if mpi() is None else mpi().COMM_WORLD)
         check_launcher(team.size)
         return team
+
+    @classmethod
+    def of(cls, comm: Any) -> Team:
+        """The ranks of a communicator that the user gave, or all ranks for None."""
+        if comm is None:
+            return cls.world()
+        if not hasattr(comm, "Get_rank"):
+            raise InputError(f"comm: must be an mpi4py communicator, not {repr(comm)[:60]}")
+        if not comm:
+            raise InputError("comm: is COMM_NULL, so it was freed or this rank is not part of it")
+        if comm.Is_inter():
+            raise InputError("comm: must be one group of ranks, not an intercommunicator")
+        return cls(comm)
 
     def all_gather(self, item: Result) -> list[Result]:
         return [item] if self.size == 1 else self.comm.allgather(item)
@@ -42,11 +56,12 @@ class Team:
 
     def on_root(self, action: Callable[[], Result]) -> Result:
         """Run `action` on rank 0. Every rank gets its result, or its MpilangevinError."""
-        result, error = _attempt(action) if self.is_root else (None, None)
+        result, own_error = _attempt(action) if self.is_root else (None, None)
+        error = own_error
         if self.size > 1:
             result, error = self.comm.bcast((result, error))
         if error is not None:
-            raise error
+            raise own_error or error  # A copy has lost its traceback and its __cause__.
         return result  # type: ignore[return-value]
 
     def on_all(self, action: Callable[[], Result]) -> Result:
@@ -54,7 +69,7 @@ class Team:
         result, own_error = _attempt(action)
         error = self.combine(own_error, lambda first, second: first or second)
         if error is not None:
-            raise error
+            raise own_error if own_error and own_error.args == error.args else error
         return result  # type: ignore[return-value]
 
     def root_first(self, action: Callable[[], object]) -> None:
@@ -71,9 +86,10 @@ class Team:
         if self.size == 1:
             return 1
         node = self.comm.Split_type(mpi().COMM_TYPE_SHARED)
-        count = int(node.Get_size())
-        node.Free()
-        return count
+        try:
+            return int(node.Get_size())
+        finally:
+            node.Free()
 
     @contextmanager
     def split(self, colour: int) -> Iterator[Team]:
@@ -81,23 +97,46 @@ class Team:
         if self.size == 1:
             yield self
             return
-        comm = self.comm.Split(colour, self.rank)
-        yield Team(comm)
-        comm.Free()
+        part = Team(self.comm.Split(colour, self.rank))
+        part.close_later(part.comm.Free)
+        with part._closing():
+            yield part
+
+    def close_later(self, close: Callable[[], None]) -> None:
+        """Have `close` called as the `split` or `ending_together` block of this team ends."""
+        self._closers.append(close)
+
+    def forget(self, close: Callable[[], None]) -> None:
+        """Undo `close_later`, for what its owner has closed."""
+        self._closers.remove(close)
 
     @contextmanager
     def ending_together(self) -> Iterator[None]:
         """End the whole job on an unforeseen exception, which would leave the others waiting."""
         try:
-            yield
+            with self._closing():
+                yield
         except MpilangevinError:
             raise
         except BaseException:
             if self.size > 1:
                 traceback.print_exc()
-                sys.stderr.flush()
-                self.comm.Abort(1)
+                abort(self.comm)
             raise
+
+    @contextmanager
+    def _closing(self) -> Iterator[None]:
+        # Closing is collective, so it is left out after an exception that only one rank may have.
+        try:
+            yield
+        except MpilangevinError:
+            self._close_all()
+            raise
+        self._close_all()
+
+    def _close_all(self) -> None:
+        while self._closers:
+            self._closers.pop()()
 
 
 def _attempt(action: Callable[[], Result]) -> tuple[Result | None, MpilangevinError | None]:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import os
 import re
+import secrets
 from contextlib import suppress
 from pathlib import Path
 
 from .writing import UNFINISHED, discard, write_errors
 
 _NUMBERED = re.compile(r"(step|batch)_\d+\.h5")
+_INNER_FOLDERS = ("replicas", "points")
 
 
 class RunDirectory:
@@ -19,6 +21,7 @@ class RunDirectory:
         self.previous_results = path / "results.previous.h5"
         self.checkpoint = path / "checkpoint.h5"
         self.previous_checkpoint = path / "checkpoint.previous.h5"
+        self._replaced = path / ".replaced"
 
     def snapshot(self, step: int) -> Path:
         return self.path / "snapshots" / f"step_{step:012d}.h5"
@@ -61,7 +64,7 @@ class RunDirectory:
     def holds_a_run(self) -> bool:
         """Or any part of one."""
         return bool(self.own_files()) or any(
-            inner.holds_a_run() for inner in self._inner("replicas", "points")
+            inner.holds_a_run() for inner in self._inner(*_INNER_FOLDERS)
         )
 
     def set_aside(self, damaged: Path) -> None:
@@ -75,12 +78,28 @@ class RunDirectory:
                 discard(path)
 
     def clear(self) -> None:
-        """Remove what a run wrote, and nothing else.
+        """Remove what a run wrote, and nothing else, and change the `replacement_marks`."""
+        held_a_run = self.holds_a_run()
+        self._remove_run()
+        if held_a_run:
+            with write_errors(self._replaced):
+                self._replaced.write_text(secrets.token_hex(8))
 
-        The records go last, so a removal that is cut short still shows as a run.
-        """
-        for inner in self._inner("replicas", "points"):
-            inner.clear()
+    def replacement_marks(self) -> list[bytes]:
+        """Tokens that change when this run is replaced, or the ensemble or scan that it is in."""
+        marks, path = [], Path(os.path.realpath(self.path))
+        while True:
+            with suppress(OSError):  # never replaced
+                marks.append(RunDirectory(path)._replaced.read_bytes())
+            if path.parent.name not in _INNER_FOLDERS:
+                return marks
+            path = path.parent.parent
+
+    def _remove_run(self) -> None:
+        # The records go last, so a removal that is cut short still shows as a run.
+        for inner in self._inner(*_INNER_FOLDERS):
+            inner._remove_run()
+            discard(inner._replaced)
             with suppress(OSError):
                 inner.path.rmdir()
         self.remove_unfinished()

@@ -13,7 +13,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .._errors import InputError
+from .._errors import InputError, on_this_node
 from .._version import __version__
 from .image import FileImage
 
@@ -100,13 +100,16 @@ def opened(path: Path) -> Iterator[Any]:
         raise
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         cause = "no such file" if isinstance(error, FileNotFoundError) else "cannot be read"
-        raise InputError(f"{path}: {cause}") from None
+        raise InputError(f"{path}: {cause} {on_this_node()}") from error
     except (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError) as error:
-        cause = str(error).splitlines()[0][:160]
-        raise DamagedFileError(f"{path}: is damaged, or not an mpilangevin file: {cause}") from None
+        cause = str(error).partition("\n")[0][:160]
+        raise DamagedFileError(
+            f"{path}: is damaged, or not an mpilangevin file: {cause}"
+        ) from error
 
 
-def read_document(path: Path, *, verify: bool = False) -> Document:
+def read_document(path: Path, *, verify: bool = True) -> Document:
+    """All of a file but its fields. Raises DamagedFileError if its checksum is wrong."""
     with opened(path) as file:
         document = Document(json.loads(file.attrs["config"]), json.loads(file.attrs["info"]))
 
@@ -125,7 +128,7 @@ def first_whole(paths: Iterable[Path]) -> Document | None:
     damage = None
     for path in paths:
         try:
-            document = read_document(path, verify=True)
+            document = read_document(path)
         except DamagedFileError as error:
             damage = damage or error
             continue

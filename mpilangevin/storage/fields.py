@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+import errno
 import math
 import operator
+import os
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,14 +16,14 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .._errors import InputError, RunError
+from .._errors import InputError, RunError, on_this_node
 from ..parallel.files import name_for_mpi, write_pieces
 from ..parallel.team import Team
+from .checksums import MODULUS, CheckedField, checksum_of
 from .document import HDF5_LAYOUT, DamagedFileError, Document, image_of, opened
 from .writing import discard, publish, write_aside, write_errors
 
 PIECE_SITES = 2**23  # 64 MiB: far below the 2 GiB at which MPI-IO fails
-_CHECKSUM_SITES = 2**15
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,10 @@ def write_fields(
     slabs: Slabs,
     keep_old_as: Path | None = None,
 ) -> None:
-    """Collective. Only rank 0 calls `make_document`."""
+    """Collective. Only rank 0 calls `make_document`.
+
+    The file gets its name, and displaces an older one, only once every rank's share is on disk.
+    """
     checksums = _checksums(team, slabs)
 
     def prepare() -> tuple[Path, dict[str, int]]:
@@ -64,19 +69,9 @@ def write_fields(
         image = image_of(document, dict.fromkeys(slabs.fields, slabs.shape))
         return write_aside(path, image), image.field_offsets
 
-    def fill() -> None:
-        with write_errors(path):
-            if team.size > 1 and has_parallel_h5py():
-                try:
-                    _write_through_hdf5(team, aside, slabs)
-                except RuntimeError as error:  # how h5py reports a failed flush
-                    raise OSError(str(error).splitlines()[0]) from None
-            else:
-                write_pieces(team, aside, _flat_pieces(team, slabs, offsets))
-
     aside, offsets = team.on_root(prepare)
     try:
-        team.on_all(fill)
+        _fill(team, path, aside, slabs, offsets)
         team.on_root(lambda: publish(aside, path, keep_old_as))
     except RunError:
         if team.is_root:
@@ -84,25 +79,54 @@ def write_fields(
         raise
 
 
-def _flat_pieces(
-    team: Team, slabs: Slabs, offsets: Mapping[str, int]
-) -> Iterator[tuple[int, np.ndarray]]:
+def _fill(team: Team, path: Path, aside: Path, slabs: Slabs, offsets: Mapping[str, int]) -> None:
+    """Collective. Write the slabs into `aside`, and sync them. Errors name `path`."""
+    if team.size == 1:
+        with write_errors(path), open(aside, "r+b") as file:
+            for offset, values in _flat_pieces(slabs, offsets):
+                file.seek(offset)
+                file.write(values.data)
+        return
+
+    def reach_file() -> tuple[int, str]:
+        with write_errors(path):
+            descriptor = os.open(aside, os.O_WRONLY)
+            stack.callback(os.close, descriptor)
+            return descriptor, stack.enter_context(name_for_mpi(aside))
+
+    def write() -> None:
+        with write_errors(path), stack:
+            if has_parallel_h5py():
+                _write_through_hdf5(team, name, slabs)
+            else:
+                write_pieces(team, name, _flat_pieces(slabs, offsets))
+            # HDF5 does not sync as it closes, and a network disk may report a failure only here.
+            os.fsync(descriptor)
+
+    with ExitStack() as stack:
+        # MPI's collective open can hang if it fails on only some ranks, so each tries alone first.
+        descriptor, name = team.on_all(reach_file)
+        team.on_all(write)
+
+
+def _flat_pieces(slabs: Slabs, offsets: Mapping[str, int]) -> Iterator[tuple[int, np.ndarray]]:
     for name, values in slabs.fields.items():
         flat = values.reshape(-1).astype("<f8", copy=False)
-        for start in range(0, team.combine(flat.size, max), PIECE_SITES):
+        for start in range(0, flat.size, PIECE_SITES):
             yield offsets[name] + 8 * (slabs.first_site + start), flat[start : start + PIECE_SITES]
 
 
-def _write_through_hdf5(team: Team, path: Path, slabs: Slabs) -> None:
-    with (
-        name_for_mpi(path) as file_name,
-        h5py.File(file_name, "r+", driver="mpio", comm=team.comm, libver=HDF5_LAYOUT) as file,
-    ):
-        # Independent writes: slabs are contiguous, and no rank can wait for another's failed call.
-        for name, values in slabs.fields.items():
-            dataset = file["fields"][name]
-            for own, in_file in boxes(values.shape, slabs.first_plane):
-                dataset[in_file] = values[own]
+def _write_through_hdf5(team: Team, file_name: str, slabs: Slabs) -> None:
+    """Collective. HDF5 compares each write's count with its size, and fails if it is short."""
+    try:
+        with h5py.File(file_name, "r+", driver="mpio", comm=team.comm, libver=HDF5_LAYOUT) as file:
+            # Independent writes: no rank can then wait for another's failed call.
+            for name, values in slabs.fields.items():
+                dataset = file["fields"][name]
+                for own, in_file in boxes(values.shape, slabs.first_plane):
+                    dataset[in_file] = values[own]
+    except RuntimeError as error:  # how h5py reports a failed flush
+        raise OSError(errno.EIO, " ".join(str(error).split())) from error
 
 
 def boxes(shape: tuple[int, ...], first_plane: int) -> Iterator[tuple[Any, Any]]:
@@ -135,22 +159,19 @@ def _copy_slab(source: Any, target: np.ndarray, first_plane: int) -> None:
 
 
 def _checksums(team: Team, slabs: Slabs) -> dict[str, int]:
-    """A sum mod 2⁶⁴ over sites, of bits mixed with the site number: the same for any slabs."""
-    checksums = {}
-    for name, values in slabs.fields.items():
-        bits, total = values.reshape(-1).view(np.uint64), 0
-        for start in range(0, bits.size, _CHECKSUM_SITES):
-            piece = bits[start : start + _CHECKSUM_SITES]
-            first = slabs.first_site + start
-            odd_weights = np.arange(2 * first + 1, 2 * (first + piece.size), 2, dtype=np.uint64)
-            total += int(((piece ^ (piece >> np.uint64(32))) * odd_weights).sum())
-        checksums[name] = team.combine(total, operator.add) % 2**64
-    return checksums
+    """Collective. The checksum of each whole field."""
+    return {
+        name: team.combine(checksum_of(values, slabs.first_site), operator.add) % MODULUS
+        for name, values in slabs.fields.items()
+    }
 
 
 @contextmanager
 def stored_field(path: Path, name: str, shape: tuple[int, ...]) -> Iterator[Any]:
-    """A field of this shape in a .npy file or one of our files. It is read only where sliced."""
+    """A field of this shape in a .npy file or one of our files. It is read only where sliced.
+
+    Reading all the `boxes` of one of our files, in order, checks the field's checksum.
+    """
 
     def checked(source: Any) -> Any:
         if source.shape != shape:
@@ -162,12 +183,12 @@ def stored_field(path: Path, name: str, shape: tuple[int, ...]) -> Iterator[Any]
         return source
 
     if not path.is_file():
-        raise InputError(f"{path}: no such file")
+        raise InputError(f"{path}: no such file {on_this_node()}")
     if h5py.is_hdf5(path):
         with opened(path) as file:
             if f"fields/{name}" not in file:
                 raise InputError(f"{path} holds no field {name}. Use a checkpoint or a snapshot")
-            yield checked(file["fields"][name])
+            yield checked(CheckedField(file, path, name))
         return
     try:
         array = np.lib.format.open_memmap(path, "r")

@@ -2,16 +2,26 @@
 
 from __future__ import annotations
 
+import copy
+import json
 import math
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
+from .._errors import InputError, on_this_node
+from .._paths import user_path
+from .checksums import CheckedField
 from .directory import RunDirectory
 from .document import opened, read_document
+
+# The config's keys that tell one run from another, and those in them that a resume may change.
+_DEFINING_KEYS = ("model", "lattice", "scheme", "time", "initial", "seed", "first_replica")
+_FREE_KEYS = ("t_max", "halo_depth", "file")
 
 
 class Results:
@@ -22,23 +32,41 @@ class Results:
         config: the resolved config, as a dict that `mpilangevin.run` accepts.
         status: "running", "stopped", "failed" or "finished".
         info: other facts, such as `kind` and `absorbed_at`. See docs/files.md.
-        series: arrays by name, such as "t", "rho" and "rho_error". `results[name]` is the same.
+        series: arrays by name, such as "t", "rho" and "rho_error". `results[name]` is the same,
+            and `name in results` tells whether there is one.
     """
 
     def __init__(self, directory: str | os.PathLike[str]) -> None:
-        path = Path(directory)
+        path = user_path(directory, "directory")
         named_file = os.path.isfile(path)
-        self.directory = path.parent if named_file else path
-        self._files = RunDirectory(self.directory)
-        if not named_file and not os.path.exists(self._files.results):
-            raise InputError(f"{path}: holds no run (there is no results.h5)")
-        self._document = read_document(path if named_file else self._files.results)
+        self._as_given = path.parent if named_file else path
+        files = RunDirectory(self._as_given)
+        if not named_file and not os.path.exists(files.results):
+            raise InputError(f"{path}: holds no run (there is no results.h5 {on_this_node()})")
+        self._absolute = self._as_given.absolute()
+        self._marks = files.replacement_marks()
+        self._document = read_document(path if named_file else files.results)
+        self._stored_config = copy.deepcopy(self._document.config)  # users edit `config` to rerun
         self.config: dict[str, Any] = self._document.config
         self.info: dict[str, Any] = self._document.info
         self.series: dict[str, np.ndarray] = self._document.group("series")
         if not self.series:
             raise InputError(f"{path}: holds no series. Name the run's directory")
         self.status: str = self.info["status"]
+
+    @property
+    def directory(self) -> Path:
+        """The path as it was given, or its absolute form once the working directory has changed."""
+        with suppress(OSError):  # the working directory is gone
+            if self._as_given.absolute() == self._absolute:
+                return self._as_given
+        return self._absolute
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.series
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.series)
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.series[name]
@@ -47,35 +75,79 @@ class Results:
         return f"<Results of {self.directory}: {self.status}; {', '.join(self.series)}>"
 
     def snapshot_times(self) -> list[float]:
+        """The times that `field` accepts. Raises InputError if the run has been replaced."""
+        self._check_not_replaced()
         times = []
-        for path in self._files.snapshots():
-            with opened(path) as file:
+        for path in RunDirectory(self.directory).snapshots():
+            with self._opened(path) as file:
                 times.append(float(file.attrs["t"]))
         return times
 
     def field(self, name: str = "rho", t: float | None = None, index: Any = ...) -> np.ndarray:
         """A field from the latest checkpoint, or from the snapshot at time `t`.
 
-        Only `index`, a NumPy index with positive steps, is read from the disk.
+        Only `index`, a NumPy index with positive steps, is read from the disk. If that is the
+        whole field, it is checked against its checksum.
+
+        Raises:
+            InputError: there is no such field, it is damaged, or another run has replaced this one.
         """
-        with opened(path := self._field_file(t)) as file:
+        with self._opened(path := self._field_file(t)) as file:
             if f"fields/{name}" not in file:
                 raise InputError(f"{path}: holds no field {name}")
-            return np.asarray(file["fields"][name][index])
+            stored = CheckedField(file, path, name)
+            try:
+                return stored[index]
+            except InputError:
+                raise
+            except (TypeError, ValueError) as error:
+                raise InputError(f"index: {error}") from error
 
     def _field_file(self, t: float | None) -> Path:
-        candidates = self._files.checkpoints()
+        files = RunDirectory(self.directory)
+        candidates = files.checkpoints()
         if t is not None:
-            candidates = [self._files.snapshot(math.floor(t / self.config["time"]["dt"] + 0.5))]
+            step = float(t) / self._stored_config["time"]["dt"] + 0.5
+            candidates = [files.snapshot(math.floor(step))] if abs(step) < 2**63 else []
         if not candidates or not candidates[0].exists():
+            self._check_not_replaced()
             missing = "checkpoint" if t is None else f"snapshot at t = {t:g}"
-            raise InputError(f"{self.directory}: has no {missing}")
+            raise InputError(f"{self.directory}: has no {missing} {on_this_node()}")
         return candidates[0]
+
+    @contextmanager
+    def _opened(self, path: Path) -> Iterator[Any]:
+        """A file that is read after the results were, and so may be another run's by now."""
+        with opened(path) as file:
+            self._check_not_replaced(json.loads(file.attrs["config"]))
+            yield file
+
+    def _check_not_replaced(self, config_in_file: dict[str, Any] | None = None) -> None:
+        # The marks show an overwrite, even by the same config. The config shows a directory that
+        # was removed and used again.
+        is_other_config = config_in_file is not None and any(
+            _differ(self._stored_config.get(key), config_in_file.get(key)) for key in _DEFINING_KEYS
+        )
+        if is_other_config or RunDirectory(self.directory).replacement_marks() != self._marks:
+            raise InputError(
+                f"{self.directory}: the run that these results came from has been replaced by "
+                "another, and its fields are gone. Load the directory again for the new run"
+            )
+
+
+def _differ(first: Any, second: Any) -> bool:
+    """Whether two settings differ. A key that only one has may come from a later release."""
+    if not (isinstance(first, dict) and isinstance(second, dict)):
+        return bool(first != second)
+    shared = first.keys() & second.keys()
+    if not shared:
+        return first != second
+    return any(_differ(first[key], second[key]) for key in shared if key not in _FREE_KEYS)
 
 
 def time_of_field(results: Results, t: float | None) -> float:
     """The true time of what `results.field(name, t)` reads."""
-    with opened(results._field_file(t)) as file:
+    with results._opened(results._field_file(t)) as file:
         return float(file.attrs["t"])
 
 

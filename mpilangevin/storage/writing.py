@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import ctypes
 import errno
+import functools
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from .._errors import RunError
+from .._errors import RunError, on_this_node
 from .document import Document, image_of
 from .image import FileImage
 
@@ -23,13 +25,13 @@ def write_errors(path: Path) -> Iterator[None]:
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno not in (None, errno.EIO) else error.strerror
         raise RunError(
-            f"cannot write {path}: {cause or error}. The files written before are intact, "
-            "so mend the cause and resume"
-        ) from None
+            f"cannot write {path}: {cause or error} ({on_this_node()}). The files written before "
+            "are intact, so mend the cause and resume"
+        ) from error
 
 
 def write_aside(path: Path, image: FileImage) -> Path:
-    """Write the image under a new name beside `path`, and reserve all the room that it needs."""
+    """Write the image under a new name beside `path`, with room for its fields."""
     aside = path.with_name(f".{path.name}.{secrets.token_hex(4)}{UNFINISHED}")
     with write_errors(path):
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -48,14 +50,30 @@ def write_aside(path: Path, image: FileImage) -> Path:
 
 
 def _reserve(descriptor: int, size: int) -> None:
-    """Find a full disk here, on one rank: MPI-IO does not always report it."""
-    try:
-        os.posix_fallocate(descriptor, 0, size)
-    except AttributeError:  # macOS
-        pass
-    except OSError as error:
-        if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL):
-            raise
+    """Find a full disk before the fields are written, if the file system can reserve room."""
+    if (fallocate := _native_fallocate()) is None:
+        return
+    while fallocate(descriptor, 0, 0, size) != 0:
+        number = ctypes.get_errno()
+        if number in (errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL):
+            return
+        if number != errno.EINTR:
+            raise OSError(number, os.strerror(number))
+
+
+@functools.cache
+def _native_fallocate() -> Callable[[int, int, int, int], int] | None:
+    """Linux's fallocate(descriptor, mode, offset, length), or None on other systems.
+
+    Not os.posix_fallocate: where the file system cannot reserve, glibc writes to every block.
+    """
+    libc = ctypes.CDLL(None, use_errno=True)
+    for name in ("fallocate64", "fallocate"):  # musl has only the second, with 64-bit offsets
+        if hasattr(libc, name):
+            function = libc[name]
+            function.argtypes = (ctypes.c_int, ctypes.c_int, ctypes.c_int64, ctypes.c_int64)
+            return function
+    return None
 
 
 def publish(aside: Path, path: Path, keep_old_as: Path | None = None) -> None:
