@@ -5,7 +5,6 @@ from __future__ import annotations
 import numbers
 import os
 from collections.abc import Callable, Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -65,7 +64,8 @@ def resume(
     """Continue or extend the run, scan or search in a directory. See `run` for the arguments."""
 
     def task(job: Job) -> Task:
-        return stored_task(job, job.team.on_all(lambda: _path(directory, "directory")), overrides)
+        folder = job.team.on_all(lambda: _expanded(directory, "directory"))
+        return stored_task(job, folder, overrides)
 
     return _execute(comm, threads, task)
 
@@ -148,11 +148,9 @@ def _new_task(
     resume: bool,
     overwrite: bool,
 ) -> Task:
-    def expand_paths() -> tuple[Source, Path | None]:
-        source = _path(config, "config") if isinstance(config, str | os.PathLike) else config
-        return source, None if directory is None else _path(directory, "directory")
-
-    source, folder = job.team.on_all(expand_paths)
+    source, folder = job.team.on_all(
+        lambda: (_expanded(config, "config"), _expanded(directory, "directory"))
+    )
     return new_task(job, source, folder, overrides, resume=bool(resume), overwrite=bool(overwrite))
 
 
@@ -164,7 +162,10 @@ def _refuse_path_as_comm(comm: Any) -> None:
         )
 
 
-def _path(written: str | os.PathLike[str], key: str) -> Path:
+def _expanded(written: Any, key: str) -> Any:
+    """A path with its `~` expanded. None, which ranks other than 0 may pass, and a dict stay."""
+    if written is None or (key == "config" and not isinstance(written, str | os.PathLike)):
+        return written
     path = user_path(written, key)
     # Path drops the dot of "./~", and what is left must not be taken for the home directory later.
     return path.absolute() if str(path).startswith("~") else path

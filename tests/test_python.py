@@ -25,8 +25,9 @@ def flip_a_bit(path, dataset, byte=3):
     Path(path).write_bytes(content)
 
 
-def test_a_damaged_field_or_series_is_not_read():
-    results = run(config(shape=(6, 7), **SNAPSHOTS), directory="out")
+def test_damage_to_a_field_or_a_series_is_reported(caplog):
+    run(config(shape=(6, 7), t_max=4, **SNAPSHOTS), directory="out")
+    results = mpilangevin.resume("out", overrides={"time.t_max": 5})
     whole = results.field()
     flip_a_bit("out/checkpoint.h5", "fields/rho")
     flip_a_bit("out/snapshots/step_000000000004.h5", "fields/rho")
@@ -38,8 +39,10 @@ def test_a_damaged_field_or_series_is_not_read():
     with pytest.raises(InputError, match=r"^index: "):
         results.field(index=np.s_[::-1])
     flip_a_bit("out/results.h5", "series/rho")
-    with pytest.raises(InputError, match="checksum"):
-        mpilangevin.load("out")
+    assert not caplog.text
+    mpilangevin.load("out")
+    assert "results.h5: is damaged" in caplog.text
+    assert np.array_equal(mpilangevin.resume("out")["rho"], results["rho"])
 
 
 @pytest.mark.parametrize("piece_sites", [3, 10, 1000])

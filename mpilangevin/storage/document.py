@@ -33,6 +33,7 @@ class Document:
     config: dict[str, Any]
     info: dict[str, Any]
     arrays: dict[str, np.ndarray] = field(default_factory=dict)  # by path, as in "series/t"
+    stored_checksum: str | None = None  # of a document that was read from a file
 
     def group(self, name: str) -> dict[str, np.ndarray]:
         prefix = f"{name}/"
@@ -109,7 +110,7 @@ def opened(path: Path) -> Iterator[Any]:
 
 
 def read_document(path: Path, *, verify: bool = True) -> Document:
-    """All of a file but its fields. Raises DamagedFileError if its checksum is wrong."""
+    """All of a file but its fields. With `verify`, a wrong checksum raises DamagedFileError."""
     with opened(path) as file:
         document = Document(json.loads(file.attrs["config"]), json.loads(file.attrs["info"]))
 
@@ -118,7 +119,8 @@ def read_document(path: Path, *, verify: bool = True) -> Document:
                 document.arrays[name] = item[...]
 
         file.visititems(collect)
-        if verify and document.checksum() != bytes(file.attrs["checksum"]).decode():
+        document.stored_checksum = bytes(file.attrs["checksum"]).decode()
+        if verify and document.checksum() != document.stored_checksum:
             raise DamagedFileError(f"{path}: is damaged: its checksum is wrong")
     return document
 

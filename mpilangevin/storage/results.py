@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import json
+import logging
 import math
 import os
 from collections.abc import Iterator
@@ -45,7 +46,14 @@ class Results:
             raise InputError(f"{path}: holds no run (there is no results.h5 {on_this_node()})")
         self._absolute = self._as_given.absolute()
         self._marks = files.replacement_marks()
-        self._document = read_document(path if named_file else files.results)
+        source = path if named_file else files.results
+        self._document = read_document(source, verify=False)
+        if self._document.checksum() != self._document.stored_checksum:
+            # Not an error: a file to which its owner has added a dataset must still open.
+            logging.getLogger("mpilangevin").warning(
+                f"{source}: is damaged, or was edited: its checksum is wrong, so its series may "
+                "be wrong too"
+            )
         self._stored_config = copy.deepcopy(self._document.config)  # users edit `config` to rerun
         self.config: dict[str, Any] = self._document.config
         self.info: dict[str, Any] = self._document.info
