@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import socket
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -12,7 +11,6 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._errors import InputError
-from .._paths import user_path
 from ..experiments.estimates import jackknife, weighted_mean
 from ..lattice.geometry import block_edges
 from ..storage.document import SEARCH_KINDS
@@ -50,12 +48,7 @@ def loaded(runs: Run | Iterable[Run]) -> tuple[list[Results], list[str]]:
 
 
 def loaded_run(run: Run) -> Results:
-    if isinstance(run, Results):
-        return run
-    path = user_path(run, "runs")
-    if not os.path.exists(path):
-        raise InputError(f"{path}: holds no run (it does not exist on node {socket.gethostname()})")
-    return load(path)
+    return run if isinstance(run, Results) else load(run)
 
 
 def dimension_of(config: dict[str, Any]) -> int:

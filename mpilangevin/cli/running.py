@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import logging
-import os
 import shlex
-import socket
 from argparse import Namespace
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from .._errors import InputError
@@ -68,10 +66,7 @@ def _execute(arguments: Namespace, make_task: Callable[[Job], Task]) -> int:
     try:
         with listening() as request, team.ending_together():
             job = Job(team, request, arguments.threads, display.show)
-            with _naming_the_node(
-                arguments.config if "config" in arguments else arguments.directory
-            ):
-                task = make_task(job)
+            task = make_task(job)
             ranks = f"{team.size} rank{'s' * (team.size > 1)}"
             job.note(f"{describe_config(task.config)}, on {ranks}")
             if library_name() is None:
@@ -87,17 +82,6 @@ def _execute(arguments: Namespace, make_task: Callable[[Job], Task]) -> int:
         display.clear()
         log.removeHandler(display)
     return STOPPED if reason else 0
-
-
-@contextmanager
-def _naming_the_node(path: str) -> Iterator[None]:
-    """Rank 0 reads `path`, perhaps on a node that lacks the disk where its user sees it."""
-    try:
-        yield
-    except InputError as error:
-        if os.path.exists(path) or socket.gethostname() in str(error).split():
-            raise
-        raise InputError(f"{error} (on node {socket.gethostname()})") from None
 
 
 def _marking_the_start(job: Job, task: Task, path: Path) -> Job:
