@@ -4,6 +4,7 @@ import os
 import pty
 import re
 import shlex
+import signal
 import subprocess
 from pathlib import Path
 
@@ -62,8 +63,12 @@ def restarts(slurm, job):
     return int(re.search(r"Restarts=(\d+)", slurm("scontrol", "show", "job", job))[1])
 
 
-def warn_once_it_works(slurm, job, directory):
+def wait_until_it_works(directory):
     wait_for(lambda: any(path.read_text() for path in Path(directory).glob(".started.*")))
+
+
+def warn_once_it_works(slurm, job, directory):
+    wait_until_it_works(directory)
     slurm("scancel", "--batch", "--signal=USR1", job)
 
 
@@ -76,7 +81,8 @@ def test_a_requeued_job_on_two_nodes_ends_with_the_bits_of_one_process(slurm, la
     assert restarts(slurm, job) == 1
     shown = slurm("scontrol", "show", "job", job)
     assert f"JobName={AWKWARD}\n" in shown and " NodeList=node[1-2]" in shown
-    assert "MinMemoryNode=513M" in shown
+    request = re.search(r"--mem=(\d+M)", Path("job.sh").read_text())[1]
+    assert f"MinMemoryNode={request}" in shown
     run(LONG, directory="unbroken")
     assert_same_bits(AWKWARD, "unbroken")
 
@@ -104,6 +110,19 @@ def test_a_warning_during_start_up_kills_nothing_and_does_not_requeue(slurm):
     assert mpilangevin.load(AWKWARD).status == "stopped"
 
 
+def test_a_job_whose_rank_is_killed_says_how_to_go_on(slurm):
+    write_script(ENDLESS, *TWO_NODES, "--requeue")
+    script = Path("job.sh")
+    noting_pids = """program=(sh -c 'echo $$ > pid$SLURM_PROCID; exec "$@"' sh """
+    text = script.read_text().replace("program=(", noting_pids)
+    script.write_text(text.replace("--wait=60", "--wait=2"))
+    job = slurm("sbatch", "--parsable", script)
+    wait_until_it_works(AWKWARD)
+    os.kill(int(Path("pid1").read_text()), signal.SIGKILL)
+    assert "Submit this script again to go on" in wait_until_done(slurm, job, status=137)
+    assert restarts(slurm, job) == 0
+
+
 def test_a_limit_shorter_than_the_warning_leaves_time_to_work(slurm):
     write_script(LONG, *ONE_NODE, "--requeue")
     job = slurm("sbatch", "--parsable", "--time=5", "job.sh")
@@ -113,12 +132,13 @@ def test_a_limit_shorter_than_the_warning_leaves_time_to_work(slurm):
 
 
 def test_an_array_over_replicas_requeues_only_the_task_that_stopped(slurm):
-    job = submit(slurm, LONG, "--array-replicas", 2, "--requeue")
+    settings = config(shape=(2**19,), t_max=150)
+    job = submit(slurm, settings, "--array-replicas", 2, "--requeue")
     # The last task has the number of the whole array.
     warn_once_it_works(slurm, f"{job}_1", f"{AWKWARD}/first_replica=1")
     wait_until_done(slurm, job)
     assert [restarts(slurm, f"{job}_{number}") for number in range(2)] == [0, 1]
-    run(LONG | {"replicas": 2}, directory="together")
+    run(settings | {"replicas": 2}, directory="together")
     for number in range(2):
         assert_same_bits(f"{AWKWARD}/first_replica={number}", f"together/replicas/000{number}")
     assert len(mpilangevin.analyze(AWKWARD)["pooled"]) == 2
@@ -142,7 +162,8 @@ def test_templates_work_as_they_stand(slurm, template, nodes):
 @pytest.mark.parametrize("plugin", ["none", "pmix"])
 def test_commands_in_the_shell_of_srun_pty(slurm, plugin):
     program, name = shlex.join(PROGRAM), write_config(config())
-    typed = f"exec >log 2>&1; {program} doctor && {program} run {name}"
+    # Only the first task has the terminal. An interactive shell ends at once in the others.
+    typed = f"[ -t 0 ] || exit 0; exec >log 2>&1; {program} doctor && {program} run {name}"
     if plugin == "none":
         typed += f" && srun --overlap --mpi=pmix sh -c '{program} doctor; exit'"
     words = ["srun", "--ntasks=2", "--nodes=1", f"--mpi={plugin}", "--pty", "bash", "-c", typed]
