@@ -29,7 +29,7 @@ def peak_bytes(model, scheme, sites):
 
 
 def compile_seconds(model):
-    return seconds(warm_up, load_config(config(model)).program(), 1)
+    return seconds(warm_up, (settings := load_config(config(model))).program(), settings.lattice)
 
 
 def rows():

@@ -5,13 +5,16 @@ import math
 
 import numpy as np
 import pytest
-from harness import DENSITY_MODELS, config, run
+from harness import DENSITY_MODELS, config, run, script
 from reference import Reference
 
+from mpilangevin import InputError
 from mpilangevin.config.loading import load_config
+from mpilangevin.lattice.frame import MAX_BUFFERS
 from mpilangevin.lattice.geometry import Lattice, block_edges, slab_of
 from mpilangevin.lattice.stepper import Stepper
 from mpilangevin.lattice.sums import BlockSummer
+from mpilangevin.simd.cache import source_digest
 
 
 def random_lattice(
@@ -87,6 +90,10 @@ def test_deterministic_voter_and_its_interface_density(dimension):
         ("manna", "dornic", (23, 49)),
         ("manna", "pechenik-levine", (23, 49)),
         ("manna", "dickman", (999,)),
+        ("memory", "dornic", (999,)),
+        ("cubic", "dornic", (999,)),
+        ("dp", "symmetric", (23, 49)),
+        ("diffusive", "symmetric", (999,)),
     ],
 )
 def test_skipping_changes_no_bit(model, scheme, shape):
@@ -105,6 +112,83 @@ def test_skipping_changes_no_bit(model, scheme, shape):
                 histories[-1] += [stepper.field(name).copy() for name in program.fields]
     assert np.array_equal(*histories)
     assert histories[0][4 * len(program.fields)].any()
+
+
+@pytest.mark.parametrize("scheme", ["dornic", "pechenik-levine"])
+def test_beginning_again_leaves_nothing_of_the_old_fields(scheme):
+    settings, ends = load_config(config(shape=(300,), scheme=scheme)), []
+    for steps_before in (0, 3):
+        with Stepper(settings.program(), settings.lattice) as stepper:
+            if steps_before:
+                stepper.field("rho")[...] = 1
+                stepper.begin(step=0, key=5)
+                stepper.advance(steps_before)
+            stepper.field("rho")[...] = 9.0 * (np.arange(300) == 150) / 4
+            stepper.begin(step=0, key=5)
+            stepper.advance(7)
+            ends.append(stepper.field("rho").copy())
+    assert np.array_equal(*ends) and not ends[0][:100].any()
+
+
+def test_more_buffers_than_a_frame_holds_are_refused():
+    settings = load_config(config())
+    program = dataclasses.replace(settings.program(), fields=tuple(map(str, range(MAX_BUFFERS))))
+    with pytest.raises(InputError, match=f"the limit is {MAX_BUFFERS}"):
+        Stepper(program, settings.lattice)
+
+
+def test_the_cache_notices_an_edit_in_a_subfolder(tmp_path):
+    digests = set()
+    for edit in ("one", "two"):
+        (folder := tmp_path / edit / "schemes/inner").mkdir(parents=True)
+        (folder / "kernel.py").write_text(edit)
+        digests.add(source_digest(tmp_path / edit))
+    assert len(digests) == 2
+
+
+def test_a_warm_start_makes_and_compiles_nothing_after_warming_up():
+    source = """if True:
+        import sys, harness, mpilangevin.simd.compiler as compiler
+        from mpilangevin.experiments import ensemble
+        root, made, late = str(compiler.cache_root()), [], []
+
+        def watch(event, arguments):
+            is_writing = event == "open" and arguments[2] & 3
+            is_making = is_writing or event in ("os.mkdir", "tempfile.mkstemp")
+            if is_making and str(arguments[0]).startswith(root):
+                made.append(arguments)
+
+        def warm_up(*arguments, real=ensemble.warm_up):
+            real(*arguments)
+            compiler._build = late.append
+
+        sys.addaudithook(watch)
+        ensemble.warm_up = warm_up
+        harness.run(harness.config("voter"))
+        print(made, late)
+    """
+    run(config("voter"))
+    assert script(source).stdout == "[] []\n"
+
+
+@pytest.mark.both_mpis
+@pytest.mark.parametrize("through_python", [False, True])
+def test_a_failed_halo_message_ends_the_job(through_python):
+    source = f"""if True:
+        import harness
+        from mpilangevin.parallel.messages import Messages
+
+        def too_short(self, values, rank, tag, real=Messages.receive):
+            return real(self, values[: -1 if self._team.rank else None], rank, tag)
+
+        Messages.receive = too_short
+        if {through_python}:
+            Messages._find_functions = Messages._callbacks
+        harness.run(harness.config(shape=(8, 8)), directory="out")
+    """
+    result = script(source, ranks=2, status=None)
+    assert result.returncode != 0
+    assert "a halo message failed on rank 1" in result.stderr and "runcat" in result.stderr
 
 
 def test_block_sums_are_accurate_and_the_same_for_any_slabs():

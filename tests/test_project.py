@@ -9,7 +9,8 @@ from harness import ROOT, finish, start
 import mpilangevin
 
 LAYERS = (
-    "cli", "analysis", "experiments", "config", "storage", "schemes", "models", "lattice",
+    "cli", "analysis", "experiments", "config", "storage", "schemes", "models", "formulas",
+    "lattice",
     "parallel", "sampling", "simd",
 )  # fmt: skip
 OWNERS = {
@@ -18,6 +19,7 @@ OWNERS = {
     "numba": "simd",
     "llvmlite": "simd",
     "matplotlib": "analysis",
+    "sympy": "formulas",
     "yaml": "config",
 }
 

@@ -40,6 +40,7 @@ def init(arguments: Namespace) -> None:
 def check(arguments: Namespace) -> None:
     from ..config.loading import load_config
     from ..experiments.cost import run_seconds
+    from ..experiments.doubts import doubts_about
     from ..experiments.initial import check_initial_files
     from ..experiments.resources import check_memory, memory_per_rank
     from ..parallel.launch import is_first_process
@@ -54,6 +55,8 @@ def check(arguments: Namespace) -> None:
     check_initial_files(config)
     if not is_first_process():
         return
+    for doubt in doubts_about(config):
+        print(f"warning: {doubt}", file=sys.stderr)
     print(f"{arguments.config} is valid: {describe_config(config)}")
     print(f"  steps     {config.last_step:,}, with {len(config.sample_steps()):,} samples")
     if config.spreading:

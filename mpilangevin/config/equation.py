@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 import os
 from pathlib import Path
 from typing import Any
 
+from ..formulas.arrays import CONSTANTS
 from ..lattice.frame import LARGEST_VALUE
 from ..lattice.geometry import BOUNDARY_KINDS, MAX_DIMENSION, Boundary, Lattice
 from ..models import MODELS
 from ..models.base import Model, SettingError
 from ..models.custom import Custom
-from ..models.formula import Formula
 from . import limits, reaction, scalars
 from .node import Node
 from .settings import Initial
@@ -29,43 +28,48 @@ def find_file(node: Node, folder: Path) -> Path:
     return Path(os.path.abspath(beside if os.path.exists(beside) else written))
 
 
-def read_model(node: Node, folder: Path) -> tuple[Model, dict[str, float]]:
+def read_model(node: Node, folder: Path, warnings: list[str]) -> tuple[Model, dict[str, float]]:
+    """The model and its numbers. What is odd but harmless is added to `warnings`."""
     name = node.find("name")
     if name is None:
         raise node.error(f"needs `name:` ({', '.join(MODELS)}) and the model's parameters")
     kind = MODELS[scalars.choice(name, MODELS)]
-    option_nodes = {each.name: node.find(each.name) for each in dataclasses.fields(kind)}
-    options: dict[str, str] = {}
+    options = [each for each in ("noise", "reaction") if each in kind.__dataclass_fields__]
     defaults: dict[str, Any] = {}
-    for option, given in option_nodes.items():
-        if given is not None and kind is Custom:
-            options[option], defaults = _read_reaction(given, folder)
-        elif given is not None:
-            options[option] = scalars.text(given).lower()
-    model = kind(**options)
+    unused: tuple[str, ...] = ()
+    if kind is Custom:
+        read = _read_reaction(node, folder)
+        is_set = {*read.defaults, *node.value}
+        own = (x for x in read.formula.names - {"rho"} if x in is_set or x not in CONSTANTS)
+        model: Model = Custom(read.formula, tuple(sorted(own)))
+        defaults, unused = dict(read.defaults), read.unused
+    else:
+        model = kind(**{x: scalars.text(given).lower() for x in options if (given := node.find(x))})
 
     parameters = model.parameters()
     defaults |= {each.name: each.default for each in parameters if each.default is not None}
     names = [each.name for each in parameters]
-    entries = node.section(["name", *option_nodes, *names], [n for n in names if n not in defaults])
+    required = [each for each in names if each not in defaults]
+    entries = node.section(["name", *options, *names, *unused], required)
+    for each in sorted(entries.keys() & {*unused} - {*names}):
+        warnings.append(f"{entries[each].place}: has no effect, since the reaction does not use it")
     values = {}
-    for each in parameters:
-        fallback = Node(defaults.get(each.name), node.child_key(each.name), node.source, node.line)
-        values[each.name] = scalars.number(entries.get(each.name, fallback), each.minimum)
+    for parameter in parameters:
+        key = parameter.name
+        fallback = Node(defaults.get(key), node.child_key(key), node.source, node.line)
+        values[key] = scalars.number(entries.get(key, fallback), parameter.minimum)
     return model, values
 
 
-def _read_reaction(node: Node, folder: Path) -> tuple[str, dict[str, Any]]:
-    defaults: dict[str, Any] = {}
+def _read_reaction(section: Node, folder: Path) -> reaction.Reaction:
+    if (node := section.find("reaction")) is None:
+        raise SettingError("model.reaction", "is missing: give a Python file, or a formula in rho")
     if callable(node.value):
-        formula, defaults = reaction.formula_of(node.value, node)
-    elif (formula := scalars.text(node)).lower().endswith(".py"):
+        return reaction.reaction_of_function(node.value, node, section.value)
+    if (text := scalars.text(node)).lower().endswith(".py"):
         function = reaction.function_in(find_file(node, folder), node)
-        formula, defaults = reaction.formula_of(function, node)
-    try:
-        return Formula(formula).text, defaults
-    except ValueError as error:
-        raise SettingError(node.key, str(error)) from None
+        return reaction.reaction_of_function(function, node, section.value)
+    return reaction.reaction_of_text(text, node, section.value)
 
 
 def read_lattice(node: Node, model: Model, is_spreading: bool) -> tuple[Lattice, int]:
@@ -94,9 +98,9 @@ def read_lattice(node: Node, model: Model, is_spreading: bool) -> tuple[Lattice,
             raise given.error(f"lists {len(boundaries)} boundaries for {len(shape)} axes")
         if is_spreading and any(each.kind != "periodic" for each in boundaries):
             raise given.error("must be periodic for spreading trials, which never meet a boundary")
-    depth = entries.get("halo_depth")
+    depth, walls = entries.get("halo_depth"), tuple((each, each) for each in boundaries)
     return (
-        Lattice(shape, tuple(boundaries * (len(shape) // len(boundaries))), dx),
+        Lattice(shape, walls * (len(shape) // len(walls)), (dx,) * len(shape)),
         1 if depth is None else scalars.integer(depth, 1, limits.HALO_DEPTH),
     )
 
@@ -113,35 +117,40 @@ def _read_shape(node: Node, most_axes: int) -> tuple[int, ...]:
 def _read_boundary(node: Node, model: Model) -> Boundary:
     if isinstance(node.value, dict):
         value = node.section(("value",), ("value",))["value"]
-        boundary = Boundary("value", scalars.number(value, *value_range(model, "rho")))
+        boundary = Boundary(
+            "value", scalars.number(value, *value_range(model, model.order_parameter))
+        )
     elif (kind := scalars.choice(node, BOUNDARY_KINDS)) == "value":
         raise node.error("needs a number, as in {value: 0.5}")
     else:
         boundary = Boundary(kind)
-    if boundary.kind not in model.boundary_kinds:
-        allowed = ", ".join(model.boundary_kinds)
+    own_kinds = model.field(model.order_parameter).boundary_kinds
+    kinds = [each for each in model.shared_boundary_kinds if each in own_kinds]
+    if boundary.kind not in kinds:
+        allowed = ", ".join(kinds)
         raise node.error(f"{boundary.kind} has no meaning for {model.name}, which takes {allowed}")
     return boundary
 
 
 def value_range(model: Model, field: str) -> tuple[float, float]:
-    low, high = model.rho_range if field == "rho" else (-math.inf, math.inf)
+    low, high = model.field(field).low, model.field(field).high
     return max(low, -_LARGEST_START), min(high, _LARGEST_START)
 
 
 def read_initial(node: Node, model: Model, folder: Path, is_spreading: bool) -> dict[str, Initial]:
-    settable: list[str] = [name for name in ("rho", "phi") if name in model.fields]
-    initial = {name: Initial("uniform", 1.0) for name in settable}
-    if model.starts_at_random:
-        initial["rho"] = Initial("random", model.rho_range)
-    for name, given in node.section(settable).items():
+    initial = {
+        each.name: Initial("random" if isinstance(each.start, tuple) else "uniform", each.start)
+        for each in model.public_fields()
+    }
+    seeded = model.order_parameter if is_spreading else None
+    for name, given in node.section(list(initial)).items():
         start = initial[name] = _read_start(given, value_range(model, name), folder)
-        if is_spreading and name == "phi" and start.kind != "uniform":
+        if is_spreading and name != seeded and start.kind != "uniform":
             raise given.error("must be a number for spreading trials")
-        if is_spreading and name == "rho" and (start.kind in ("random", "file") or not start.value):
+        if name == seeded and (start.kind in ("random", "file") or not start.value):
             raise given.error("must be a seed for spreading trials: {point: x} with x above 0")
-    if is_spreading:
-        initial["rho"] = Initial("point", initial["rho"].value)
+    if seeded:
+        initial[seeded] = Initial("point", initial[seeded].value)
     return initial
 
 

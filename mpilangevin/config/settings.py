@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -88,14 +89,21 @@ class Config:
     scheme: str
     dt: float
     last_step: int
-    rho: Initial
-    phi: Initial | None
+    starts: tuple[tuple[str, Initial], ...]  # of the fields that have one, in the model's order
     seed: int | None  # None until one is drawn or read from a stored run
     replicas: int
     first_replica: int
     measure: Times
     output: Output
     spreading: Spreading | None
+    warnings: tuple[str, ...] = field(default=(), compare=False)  # about what is odd but harmless
+
+    @property
+    def initial(self) -> dict[str, Initial]:
+        return dict(self.starts)
+
+    def with_starts(self, replaced: Mapping[str, Initial]) -> Config:
+        return dataclasses.replace(self, starts=tuple({**self.initial, **replaced}.items()))
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -125,13 +133,12 @@ class Config:
         )
 
     def as_dict(self) -> dict[str, Any]:
-        initial = {"rho": self.rho, "phi": self.phi}
         settings = {
-            "model": {"name": self.model.name, **dataclasses.asdict(self.model), **self.parameters},
+            "model": self.model.settings(self.parameters),
             "lattice": self._lattice_settings(),
             "scheme": self.scheme,
             "time": {"dt": self.dt, "t_max": self.t_max},
-            "initial": {name: each.as_setting() for name, each in initial.items() if each},
+            "initial": {name: each.as_setting() for name, each in self.starts},
             "seed": self.seed,
             "replicas": self.replicas,
             "first_replica": self.first_replica,
@@ -151,13 +158,13 @@ class Config:
     def _lattice_settings(self) -> dict[str, Any]:
         lattice = self.lattice
         if self.spreading and not self.spreading.has_box:
-            return {"dimension": lattice.dimension, "dx": lattice.dx}
+            return {"dimension": lattice.dimension, "dx": lattice.mesh[0]}
         return {
             "shape": list(lattice.shape),
-            "dx": lattice.dx,
+            "dx": lattice.mesh[0],
             "boundary": [
                 {"value": each.value} if each.kind == "value" else each.kind
-                for each in lattice.boundaries
+                for each, _ in lattice.walls
             ],
             "halo_depth": self.halo_depth,
         }

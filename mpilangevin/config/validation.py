@@ -45,7 +45,8 @@ def _assemble(root: Node, folder: Path, default_directory: Path) -> Config:
     def count(name: str, default: int, low: int, high: int) -> int:
         return scalars.integer(top[name], low, high) if name in given else default
 
-    model, parameters = equation.read_model(top["model"], folder)
+    warnings: list[str] = []
+    model, parameters = equation.read_model(top["model"], folder, warnings)
     lattice, halo_depth = equation.read_lattice(top["lattice"], model, is_spreading)
     initial = equation.read_initial(top["initial"], model, folder, is_spreading)
     dt, last_step = _read_time(top["time"])
@@ -54,17 +55,19 @@ def _assemble(root: Node, folder: Path, default_directory: Path) -> Config:
         parameter_values=tuple(parameters.items()),
         lattice=lattice,
         halo_depth=halo_depth,
-        scheme=scalars.choice(top["scheme"], SCHEMES) if "scheme" in given else "dornic",
+        scheme=scalars.choice(top["scheme"], SCHEMES)
+        if "scheme" in given
+        else model.default_scheme,
         dt=dt,
         last_step=last_step,
-        rho=initial["rho"],
-        phi=initial.get("phi"),
+        starts=tuple(initial.items()),
         seed=None if top["seed"].value is None else count("seed", 0, 0, limits.SEED),
         replicas=count("replicas", 1, 1, limits.REPLICAS),
         first_replica=count("first_replica", 0, 0, 2**62),
         measure=_read_times(top["measure"]) if top["measure"].value else Times(),
         output=_read_output(top["output"], default_directory),
         spreading=_read_spreading(top["spreading"], top["lattice"]) if is_spreading else None,
+        warnings=tuple(warnings),
     )
     for key, times, most in (
         ("measure", config.measure, limits.SPREADING_SAMPLES if is_spreading else limits.SAMPLES),
@@ -124,7 +127,7 @@ def _read_spreading(node: Node, lattice: Node) -> Spreading:
 
 def _check_spreading(config: Config) -> None:
     assert config.spreading is not None
-    if config.model.absorbing_values != (0.0,):
+    if config.program().absorbing_values != (0.0,):
         raise SettingError(
             "spreading", f"needs rho = 0 to be absorbing: not so for {config.model.name}"
         )

@@ -14,7 +14,6 @@ from ..lattice.frame import LANES
 from ..lattice.geometry import Lattice
 from ..lattice.stages import Program
 from ..lattice.stepper import Stepper
-from ..models.dp import DirectedPercolation
 
 FEWEST_SAFE_STEPS = 3  # with less room than this, the clusters move to larger boxes
 _ROOMY_STEPS = 6
@@ -46,29 +45,24 @@ class Cohort:
 
 
 def _background(config: Config, name: str) -> float:
-    return float(config.phi.value) if name == "phi" and config.phi else 0.0
+    start = config.initial.get(name)
+    return float(start.value) if start and start.kind == "uniform" else 0.0
 
 
 def seeded_cohort(config: Config, program: Program, trials: int) -> Cohort:
     fields = {
         name: np.full((trials, 1, 1, 1), _background(config, name)) for name in program.fields
     }
-    fields["rho"][...] = config.rho.value
+    fields[program.order_parameter][...] = config.initial[program.order_parameter].value
     return Cohort(0, 1, 1, np.ones(trials), np.zeros((trials, 3), np.int64), fields)
-
-
-def _reach(config: Config, program: Program) -> int:
-    """How many sites ρ can advance in a step."""
-    assert isinstance(config.model, DirectedPercolation)
-    return len(program.stages) - len(config.model.later_stages())
 
 
 def box_for(config: Config, program: Program, cohort: Cohort) -> tuple[int, ...]:
     assert config.spreading is not None
     if config.spreading.has_box:
         return config.lattice.shape
-    extents = cohort.fields["rho"].shape[-config.lattice.dimension :]
-    room = _ROOMY_STEPS * _reach(config, program) + 1
+    extents = cohort.fields[program.order_parameter].shape[-config.lattice.dimension :]
+    room = _ROOMY_STEPS * program.reach + 1
     *sides, last = (extent + 2 * max(room, extent // 6) for extent in extents)
     return (*sides, -(-last // LANES) * LANES)
 
@@ -77,13 +71,13 @@ class Arena:
     def __init__(self, config: Config, program: Program, cohort: Cohort, key: int) -> None:
         assert config.spreading is not None
         self._config, self._has_box, self.cohort = config, config.spreading.has_box, cohort
-        self._reach = _reach(config, program)
+        self._reach = program.reach
         box = box_for(config, program, cohort)
         self._sides = np.array((1, 1, *box)[-3:])
         self.sites = len(cohort.weights) * math.prod(box)
-        lattice = Lattice.periodic(box, config.lattice.dx)
+        lattice = Lattice.periodic(box, config.lattice.mesh)
         self.stepper = Stepper(program, lattice, copies=len(cohort.weights))
-        extents = np.array(cohort.fields["rho"].shape[1:])
+        extents = np.array(cohort.fields[program.order_parameter].shape[1:])
         corner = (self._sides - extents + 1) // 2
         self._seeds = cohort.seeds + corner
         middle = (slice(None), *map(slice, corner, corner + extents))
@@ -95,7 +89,8 @@ class Arena:
 
     def census(self) -> Census:
         stepper = self.stepper
-        return census(self._boxes("rho"), self._seeds, 0.0, stepper.grid.stamps, stepper.step)
+        boxes, mesh = self._boxes(stepper.program.order_parameter), stepper.lattice.mesh
+        return census(boxes, self._seeds, 0.0, stepper.grid.stamps, stepper.step, mesh)
 
     def clearance(self, found: Census) -> int:
         """The fewest empty sites between a cluster and a side of its box."""

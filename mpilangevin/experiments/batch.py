@@ -14,12 +14,11 @@ import numpy as np
 from .._errors import RunError
 from ..config.settings import Config
 from ..lattice.clusters import Census
-from ..lattice.frame import NEVER
 from ..sampling.philox import stream_key
 from ..storage.document import Document, in_group
 from .arena import FEWEST_SAFE_STEPS, Arena, Cohort, box_for, seeded_cohort
 from .enrichment import resample
-from .lattice_run import blow_up_message
+from .lattice_run import failure_message
 
 QUANTITIES = ("survival", "mass", "second_moment")
 _MOST_SITES = 2**22  # a larger cohort is halved, and the halves run one after the other
@@ -42,7 +41,10 @@ class Batch:
         self._trials = trials_in(config, number)
         # Sums over trials, [quantity, sample], of all that came before the waiting cohorts.
         self.totals = np.zeros((len(QUANTITIES), len(self._samples)))
-        self.totals[:2, 0] = self._trials, self._trials * config.rho.value
+        self.totals[:2, 0] = (
+            self._trials,
+            self._trials * config.initial[config.model.order_parameter].value,
+        )
         self._waiting = [seeded_cohort(config, self._program, self._trials)]
         self._arena: Arena | None = None  # runs the last waiting cohort
 
@@ -120,8 +122,8 @@ class Batch:
             self._review(arena, found)
 
     def _check(self, arena: Arena, found: Census) -> None:
-        if (step := arena.stepper.events().first_blow_up) != NEVER:
-            raise RunError(blow_up_message(self._config, step))
+        if (events := arena.stepper.events()).has_failed:
+            raise RunError(failure_message(self._config, events))
         if self._spreading.has_box and arena.clearance(found) == 0:
             raise RunError(
                 f"lattice.shape: a cluster met the boundary at t = "

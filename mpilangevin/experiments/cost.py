@@ -36,7 +36,7 @@ def step_seconds(config: Config, ranks: int, costs: Costs, threads: int = 1) -> 
     if ranks == 1:
         return lattice.sites * costs.site / threads
     if depth == 1:
-        messages = sent_planes = 2.0 * sum(len(stage.needs_halos()) for stage in program.stages)
+        messages = sent_planes = 2.0 * sum(len(stage.stencil_buffers()) for stage in program.stages)
     else:
         halo = depth * len(program.stages)
         messages = 2 * len(program.fields) / depth
@@ -57,10 +57,12 @@ def run_seconds(config: Config, ranks: int, threads: int = 1) -> float:
 def _site_seconds(config: Config) -> float:
     dimension = config.lattice.dimension
     lattice = Lattice.periodic(
-        (*(2,) * (dimension - 1), _TRIAL_SITES >> dimension - 1), config.lattice.dx
+        (*(2,) * (dimension - 1), _TRIAL_SITES >> dimension - 1), config.lattice.mesh
     )
     alive = Initial("random", (0.0, 1.0))
-    trial = dataclasses.replace(config, lattice=lattice, rho=alive, phi=config.phi and alive)
+    trial = dataclasses.replace(config, lattice=lattice).with_starts(
+        dict.fromkeys(config.initial, alive)
+    )
     with Stepper(trial.program(), lattice) as stepper:
         fields = {name: stepper.field(name) for name in stepper.program.fields}
         set_initial_fields(trial, Slabs(fields, lattice.shape, 0), key=0)

@@ -55,7 +55,7 @@ def check_search(config: Config, search: dict[str, Any]) -> list[Config]:
         raise InputError(
             f"parameter: the search varies a model or initial key, not {search['parameter']}"
         )
-    if config.model.absorbing_values != (0.0,):
+    if config.program().absorbing_values != (0.0,):
         raise InputError(
             f"model.name: the search follows a decay to rho = 0, which {config.model.name} lacks"
         )

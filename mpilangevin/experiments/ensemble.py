@@ -43,7 +43,11 @@ def run_lattices(job: Job, configs: Sequence[Config]) -> str | None:
     """Bring each config to its t_max. Returns why it stopped early, or None."""
     team = job.team
     members = [member for config in configs for member in members_of(config)]
-    team.root_first(lambda: warm_up(configs[0].program(), configs[0].lattice.dimension))
+    team.root_first(
+        lambda: warm_up(
+            configs[0].program(), configs[0].lattice, configs[0].model.probes().values()
+        )
+    )
     if len(members) == 1:
         with team.split(0) as private:
             return run_lattice(dataclasses.replace(job, team=private), members[0])

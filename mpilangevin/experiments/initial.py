@@ -19,15 +19,11 @@ from ..sampling.uniform_field import fill_uniform
 from ..storage.fields import Slabs, boxes, stored_field
 
 
-def _starts(config: Config) -> dict[str, Initial]:
-    return {name: start for name, start in (("rho", config.rho), ("phi", config.phi)) if start}
-
-
 def set_initial_fields(config: Config, slabs: Slabs, key: int) -> None:
     """Fields that the config cannot set, such as the memory, start at zero."""
     for values in slabs.fields.values():
         values[...] = 0
-    for number, (name, start) in enumerate(_starts(config).items()):
+    for number, (name, start) in enumerate(config.starts):
         values = slabs.fields[name]
         if start.kind == "uniform":
             values[...] = start.value
@@ -46,9 +42,20 @@ def set_initial_fields(config: Config, slabs: Slabs, key: int) -> None:
                 values[own] = piece
 
 
+def initial_range(config: Config, name: str) -> tuple[float, float]:
+    """The least and the greatest value that a field starts with."""
+    start = config.initial[name]
+    if start.kind == "file":
+        pieces = _file_pieces(config, name, config.lattice.shape, 0)
+        values = [extreme for _, piece in pieces for extreme in (piece.min(), piece.max())]
+    else:
+        values = [*np.atleast_1d(start.value), *[0.0] * (start.kind == "point")]
+    return float(min(values)), float(max(values))
+
+
 def file_starts(config: Config) -> dict[str, Initial]:
     """The initial states that come from files, by their field's name."""
-    return {name: start for name, start in _starts(config).items() if start.kind == "file"}
+    return {name: start for name, start in config.starts if start.kind == "file"}
 
 
 def check_initial_files(config: Config) -> Config:
@@ -59,13 +66,13 @@ def check_initial_files(config: Config) -> Config:
         for _, piece in _file_pieces(config, name, config.lattice.shape, 0):
             digest.update(np.ascontiguousarray(piece, "<f8").data)
         checked[name] = dataclasses.replace(start, checksum=digest.hexdigest())
-    return dataclasses.replace(config, **checked)
+    return config.with_starts(checked)
 
 
 def _file_pieces(
     config: Config, name: str, slab_shape: tuple[int, ...], first_plane: int
 ) -> Iterator[tuple[Any, np.ndarray]]:
-    start, (low, high) = _starts(config)[name], value_range(config.model, name)
+    start, (low, high) = config.initial[name], value_range(config.model, name)
     try:
         if not os.path.exists(start.value):
             raise InputError(f"{start.value}: no such file on node {socket.gethostname()}")

@@ -11,8 +11,9 @@ import numpy as np
 
 from .._errors import InputError, RunError
 from ..config.settings import Config
-from ..lattice.frame import LARGEST_VALUE, NEVER
-from ..lattice.stepper import Events, Stepper
+from ..lattice.events import Events
+from ..lattice.frame import LARGEST_VALUE
+from ..lattice.stepper import Stepper
 from ..lattice.sums import BlockSummer, Sums
 from ..sampling.philox import stream_key
 from ..storage.directory import RunDirectory
@@ -35,15 +36,12 @@ def run_lattice(job: Job, config: Config) -> str | None:
         return _LatticeRun(job, config, stepper).run()
 
 
-def blow_up_message(config: Config, step: int) -> str:
-    p = config.parameters
-    unbounded = config.model.name != "custom" and p.get("b") == 0
-    cause = (
-        "With b = 0 nothing limits growth" if unbounded else "Check the terms' signs, or lower dt"
-    )
+def failure_message(config: Config, events: Events) -> str:
+    """What to tell the user about the first step that went wrong."""
     return (
-        f"blow-up at t = {config.time_of(step):g}: a field passed {LARGEST_VALUE:g} or became NaN. "
-        f"{cause}. What was measured before is kept in {config.output.directory}"
+        f"blow-up at t = {config.time_of(events.first_failure):g}: a field passed "
+        f"{LARGEST_VALUE:g} or became NaN. {config.model.advice_on_blow_up(config.parameters)}. "
+        f"What was measured before is kept in {config.output.directory}"
     )
 
 
@@ -72,12 +70,11 @@ class _LatticeRun:
         self._job, self._config, self._stepper = job, config, stepper
         self._team, self._program = job.team, stepper.program
         self._files = RunDirectory(config.output.directory)
-        names = [name for name in ("rho", "phi") if name in self._program.fields]
+        names, self._probes = [x.name for x in config.model.public_fields()], config.model.probes()
         self._summers = {
-            name: BlockSummer(config.lattice, stepper.grid.slab)
-            for name in (*names, *self._program.probes)
+            name: BlockSummer(config.lattice, stepper.grid.slab) for name in (*names, *self._probes)
         }
-        self._series = Series(config, list(self._summers), self._summers["rho"].block_sites)
+        self._series = Series(config, list(self._summers), self._summers[names[0]].block_sites)
         self._samples, self._snapshots = config.sample_steps(), config.snapshot_steps()
         self._next_sample = 0  # an index into _samples
         self._pending = 0  # samples that the summers hold
@@ -171,7 +168,8 @@ class _LatticeRun:
 
     def _measure(self) -> None:
         for name, summer in self._summers.items():
-            summer.add(self._stepper.observe(name))
+            probe, stepper = self._probes.get(name), self._stepper
+            summer.add(stepper.field(name) if probe is None else stepper.probe(probe))
         self._next_sample += 1
         self._pending += 1
 
@@ -181,18 +179,15 @@ class _LatticeRun:
             with np.errstate(all="ignore"):  # samples after a blow-up are dropped below
                 self._series.extend(self._samples[: self._next_sample][-self._pending :], poll.sums)
         self._pending = 0
-        self._clipped = self._clipped_before + events.tally
-        if events.first_blow_up != NEVER:
-            message = blow_up_message(config, events.first_blow_up)
-            self._series.keep_up_to(events.first_blow_up - 1)
+        self._clipped = self._clipped_before + events.clipped
+        if events.has_failed:
+            message = failure_message(config, events)
+            self._series.keep_up_to(events.first_failure - 1)
             self._write_results("failed", message=message)
             raise RunError(message)
-        for value, last_unlike in zip(
-            self._program.absorbing_values, events.last_unlike, strict=True
-        ):
-            can_stay = config.lattice.allows_uniform(value) and not config.parameters.get("h")
-            if can_stay and last_unlike < self._stepper.step and self._absorbed_step is None:
-                self._absorbed_step = last_unlike + 1
+        for can_absorb, last in zip(self._program.can_absorb, events.last_active, strict=True):
+            if can_absorb and last < self._stepper.step and self._absorbed_step is None:
+                self._absorbed_step = last + 1
 
     def _skip_to_end(self) -> None:
         """Nothing will change again, so one measurement serves for all that remain."""

@@ -50,8 +50,8 @@ def point_config(config: Config, key: str, value: float) -> Config:
     point = load_config(config.as_dict(), {key: setting}, label=f"at {key} = {value}")
     point = point.in_directory(RunDirectory(config.output.directory).point(value))
     for name, start in file_starts(config).items():
-        if getattr(point, name) == start:  # which alone has the file's checksum
-            point = dataclasses.replace(point, **{name: getattr(config, name)})
+        if point.initial[name] == start:  # which alone has the file's checksum
+            point = point.with_starts({name: start})
     if config.seed is None:
         return point
     return dataclasses.replace(

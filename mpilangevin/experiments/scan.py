@@ -103,7 +103,7 @@ def _stationary_averages(config: Config, discard: float | None) -> tuple[dict[st
         if absorbed_at is None or absorbed_at > config.t_max:
             survivors.append((document.arrays["series/step"], document.arrays["series/rho"]))
     chosen, interval = _even_steps(config, discard, [steps for steps, _ in survivors])
-    volume = config.lattice.sites * config.lattice.dx**config.lattice.dimension
+    volume = config.lattice.sites * config.lattice.cell_volume
     averages = time_averages([rho[np.isin(steps, chosen)] for steps, rho in survivors], volume)
     averages["correlation_time"] *= interval
     return {**averages, "survival": len(survivors) / config.replicas}, interval

@@ -33,7 +33,7 @@ _SLICE_SECONDS = 3 * POLL_SECONDS
 
 def run_spreading(job: Job, config: Config) -> str | None:
     """Returns why it stopped early, or None if it finished."""
-    job.team.root_first(lambda: warm_up(config.program(), config.lattice.dimension))
+    job.team.root_first(lambda: warm_up(config.program(), config.lattice))
     return _SpreadingRun(job, config).run()
 
 

@@ -15,6 +15,7 @@ from ..config.loading import Overrides, Source, load_config
 from ..config.settings import Config
 from .agreement import warn_of_differences
 from .critical import check_search, find_critical
+from .doubts import doubts_about
 from .job import Job
 from .runs import check_fit, parameter_key, run_configs
 from .scan import run_scan, scan_points
@@ -111,11 +112,13 @@ def perform(job: Job, task: Task) -> str | None:
     warn_of_differences(job, task.search)
     search = job.team.on_root(lambda: task.search)
     kind = search.get("kind")
-    if kind == "scan":
-        check_fit(job, scan_points(task.config, search))
-    else:
-        check_fit(job, check_search(task.config, search)[:1] if kind else [task.config])
+    points: list[Config] = []
+    if kind:
+        points = (scan_points if kind == "scan" else check_search)(task.config, search)
+    check_fit(job, points if kind == "scan" else points[:1] or [task.config])
     with claimed(job, task.config, search, resume=task.resume, overwrite=task.overwrite) as config:
+        for doubt in job.team.on_root(lambda: doubts_about(config, points)):
+            job.warn(doubt)
         if kind == "scan":
             return run_scan(job, config, search)
         if kind == "critical":

@@ -59,8 +59,8 @@ class TrialTotals:
             return {"series/t": np.zeros(0)}
         lattice, times = self._config.lattice, np.asarray(self._config.time_of(self._steps), float)
         weights = self._trials[: self.added]
-        volume = lattice.dx**lattice.dimension
-        units = np.array([1, volume, volume * lattice.dx**2])[:, None, None]
+        volume = lattice.cell_volume
+        units = np.array([1, volume, volume * lattice.mesh[0] ** 2])[:, None, None]
         blocks = dict(zip(QUANTITIES, self._sums[..., : self.added] * units / weights, strict=True))
         series = {"t": times, "step": self._steps}
         for name in ("survival", "mass"):

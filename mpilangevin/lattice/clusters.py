@@ -5,6 +5,7 @@ Boxes are always seen as three-dimensional, with leading sides of 1 where they h
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,7 +24,7 @@ class Census:
     """For each box, of the sites that differ from the background."""
 
     mass: np.ndarray
-    second_moment: np.ndarray  # about the box's seed, in sites²
+    second_moment: np.ndarray  # about the box's seed, in squares of the first axis's mesh
     low: np.ndarray  # [box, axis]; an empty box has low ≥ high
     high: np.ndarray
 
@@ -34,11 +35,14 @@ def census(
     background: float = 0.0,
     stamps: np.ndarray = _EVERY_SEGMENT,
     step: int = 0,
+    mesh: Sequence[float] = (1.0,),
 ) -> Census:
     """`boxes` is a grid's field. With `stamps`, only the segments marked in the last step count."""
     moments, ends = np.zeros((2, len(boxes))), np.zeros((2, len(boxes), 3), np.int64)
     ends[0] = max(boxes.shape[1:])
-    _scan(boxes, seeds, np.float64(background).view(np.int64), stamps, step - 1, moments, ends)
+    squares = np.array([1.0, 1.0, *((each / mesh[0]) ** 2 for each in mesh)][-3:])
+    bits = np.float64(background).view(np.int64)
+    _scan(boxes, seeds, squares, bits, stamps, step - 1, moments, ends)
     return Census(*moments, *ends)
 
 
@@ -57,7 +61,14 @@ _lowest_bit = inlined(lowest_bit)
 
 @compiled
 def _scan(
-    boxes: Any, seeds: Any, background: Any, stamps: Any, mark: int, moments: Any, ends: Any
+    boxes: Any,
+    seeds: Any,
+    squares: Any,
+    background: Any,
+    stamps: Any,
+    mark: int,
+    moments: Any,
+    ends: Any,
 ) -> None:
     count, planes, rows, length = boxes.shape
     row_segments = (length + LANES - 1) // LANES
@@ -76,13 +87,14 @@ def _scan(
                 continue
             plane, y = _divide(row, rows)
             box, x = _divide(plane, planes)
-            across, least = (x - seeds[box, 0]) ** 2 + (y - seeds[box, 1]) ** 2, length
-            mass = second_moment = 0.0
+            across = squares[0] * (x - seeds[box, 0]) ** 2 + squares[1] * (y - seeds[box, 1]) ** 2
+            mass, second_moment, least = 0.0, 0.0, length
             while found:
                 z = column + _lowest_bit((found,))
                 found &= found - 1
                 mass += boxes[box, x, y, z]
-                second_moment += boxes[box, x, y, z] * (across + (z - seeds[box, 2]) ** 2)
+                along = squares[2] * (z - seeds[box, 2]) ** 2
+                second_moment += boxes[box, x, y, z] * (across + along)
                 least = min(least, z)
             moments[0, box] += mass
             moments[1, box] += second_moment

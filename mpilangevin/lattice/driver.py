@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..simd.compiler import compiled, helper
-from ..simd.system import call_address, meet
-from .frame import BLOW_UP, LANES, UNLIKE_ABSORBING
+from ..simd.system import call_address, call_for_status, wait_for_threads
+from .frame import FAILURES, LANES, NOT_ABSORBED
 
 # One sweep of one stage. Ranges are (low, high) positions.
 SWEEP = np.dtype(
@@ -43,7 +43,7 @@ def advance(
     """
     frame, threads = frames[thread], len(frames)
     frame_address = frames.ctypes.data + thread * frames.itemsize
-    start, wait, status = mpi_calls[0], mpi_calls[1], mpi_calls[2]
+    start, wait, end_job, status = mpi_calls[0], mpi_calls[1], mpi_calls[2], mpi_calls[3]
     for done in range(steps):
         step = first_step + done
         frame.step = step
@@ -54,7 +54,7 @@ def advance(
             first, stop = sweep.requests[parity, 0], sweep.requests[parity, 1]
             if thread == 0:
                 for number in range(first, stop):
-                    call_address((start, requests[number]))
+                    _check(call_for_status((start, requests[number])), end_job)
             _sweep_share(frame, frame_address, sweep.kernel, sweep.interior, thread, threads)
             if stop > first:
                 if thread == 0:
@@ -62,19 +62,25 @@ def advance(
                         for segment in range(woken[side, 0], woken[side, 1]):
                             stamps[segment] = step
                     for number in range(first, stop):
-                        call_address((wait, requests[number], status))
-                meet((barrier, threads))
+                        _check(call_for_status((wait, requests[number], status)), end_job)
+                wait_for_threads((barrier, threads))
                 for side in range(2):
                     edge = sweep.edges[side]
                     _sweep_share(frame, frame_address, sweep.kernel, edge, thread, threads)
-            meet((barrier, threads))
-        for kind in range(len(UNLIKE_ABSORBING)):
-            if frame.events & UNLIKE_ABSORBING[kind]:
-                frame.last_unlike[kind] = step + 1
-        if frame.events & BLOW_UP:
-            frame.first_blow_up = min(frame.first_blow_up, step + 1)
+            wait_for_threads((barrier, threads))
+        for kind in range(len(NOT_ABSORBED)):
+            if frame.events & NOT_ABSORBED[kind]:
+                frame.last_active[kind] = step + 1
+        if (frame.events & FAILURES) != 0 and step + 1 < frame.first_failure:
+            frame.first_failure, frame.failures = step + 1, frame.events & FAILURES
         frame.events = 0
         parity ^= 1
+
+
+@helper
+def _check(error_code: int, end_job: int) -> None:
+    if error_code != 0:
+        call_address((end_job, error_code))
 
 
 @helper

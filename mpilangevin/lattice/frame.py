@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
+from .geometry import MAX_DIMENSION
+
 LANES = 16  # sites in a segment: a piece of one row, and the unit of skipping
-MAX_BUFFERS = 6
+MAX_BUFFERS = 64
 AWAKE_STEPS = 2  # after its last mark, a segment is swept until both its buffers are clear
 LARGEST_VALUE = 1e100  # anything larger, or NaN, is a blow-up
 SMALLEST_VALUE = 1e-280  # a smaller density is stored as 0, to keep subnormal numbers out
 
 # Bits of `events`. The first two: some site differs from the first or second absorbing value.
-UNLIKE_ABSORBING = (1, 2)
-BLOW_UP = 4
+NOT_ABSORBED = (1, 2)
+BLOW_UP, TOO_STIFF, UNSTABLE = 4, 8, 16
+FAILURES = BLOW_UP | TOO_STIFF | UNSTABLE
 NEVER = 2**62
 
 _INTEGERS = (
@@ -20,20 +23,28 @@ _INTEGERS = (
     "low", "high", "first_segment", "stop_segment",  # the positions to sweep, and their segments
     "own_low", "own_high",  # the positions that are not halo
     "origin", "total_sites",  # a position's site number is (origin + position) mod total_sites
+    "first_plane", "total_planes",  # likewise, for its index on the first axis
     "rows", "row_length", "row_segments",
     "left_step", "right_step", "ends_are_walls",  # neighbours past the two ends of a row
-    "row_classes", "class_steps", "class_walls", "stamps",  # addresses: see Grid
+    "row_classes", "class_steps", "class_walls", "stamps", "copy_labels",  # addresses: see Grid
     "coefficients", "table", "workspace",  # addresses
-    "events", "tally", "first_blow_up",
-    "draws",  # how many live sites have gone through the sampler
+    "is_noisy", "skips_empty_sites",  # see Program
+    "events", "clipped", "first_failure", "failures",
+    "draws",  # how many live sites have gone through a sampler
 )  # fmt: skip
 
 FRAME = np.dtype(
     [(name, np.int64) for name in _INTEGERS]
     + [
         ("rows_per_segment", np.float64),
+        ("neighbour_weight", np.float64),
+        ("fastest_rate", np.float64),  # of the transport at any UNSTABLE site
+        ("mesh", np.float64, (MAX_DIMENSION,)),
+        ("axis_weights", np.float64, (MAX_DIMENSION,)),
+        ("sides", np.int64, (MAX_DIMENSION,)),  # of the slab with its halos
+        ("label_strides", np.int64, (MAX_DIMENSION,)),  # see Grid.copy_labels
         ("buffers", np.int64, (MAX_BUFFERS,)),
-        ("last_unlike", np.int64, (len(UNLIKE_ABSORBING),)),
+        ("last_active", np.int64, (len(NOT_ABSORBED),)),  # the last step with each of those bits
         ("padding", np.int64, (8,)),  # keeps two threads' frames off one cache line
     ]
 )

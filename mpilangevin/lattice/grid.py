@@ -9,7 +9,7 @@ import numpy as np
 
 from ..simd.memory import aligned_zeros
 from .frame import LANES
-from .geometry import Lattice, Slab
+from .geometry import Lattice, Slab, Walls
 
 _FAR = 2**60  # a step this long is cut short at the axis's fixed row
 _LEAD = 8
@@ -20,7 +20,8 @@ class Grid:
 
     A row's class says which faces of the slab it lies on, and `class_steps` then gives the distance
     to each neighbouring row. Fixed boundary values are held after the last row: one more row for
-    each axis but the last, and one cell for the last. `copies` stacks separate lattices.
+    each end of each axis but the last, and two cells for the last.
+    `copies` stacks separate lattices.
     """
 
     def __init__(
@@ -41,17 +42,23 @@ class Grid:
         self.row_classes = self._classify_rows()
         self.class_steps, self.class_walls = self._tabulate_classes()
         # The step at which each segment was last marked as having life in or next to it.
-        spare_rows = lattice.dimension - 1
+        spare_rows = 2 * (lattice.dimension - 1)
         self.stamps = np.zeros((self.rows + spare_rows) * self.row_segments + LANES, np.int32)
+        # For each copy: the Philox key of its disorder, and what to add to a site's indices to get
+        # those that formulas see. Disorder is drawn for the label Σ index · stride.
+        self.copy_labels = np.zeros((copies, 1 + lattice.dimension), np.int64)
+        self.label_strides = [math.prod(lattice.shape[n + 1 :]) for n in range(lattice.dimension)]
 
-    def allocate(self, with_boundary_values: bool, stagger: int) -> np.ndarray:
+    def allocate(self, walls: Walls, stagger: int) -> np.ndarray:
         """A zeroed buffer. Different `stagger` numbers keep buffers out of the same cache sets."""
         lead = _LEAD + 88 * stagger
-        fixed_rows = (self.lattice.dimension - 1) * self.row_length
-        buffer = aligned_zeros(lead + self.size + fixed_rows + 2 * LANES, lead=lead)[lead:]
-        for axis, boundary in enumerate(self.lattice.boundaries):
-            if with_boundary_values and boundary.value:
-                buffer[self.size + axis * self.row_length :][: self.row_length] = boundary.value
+        *row_ends, low_cell, high_cell = (end.value for axis in walls for end in axis)
+        cells = self.size + len(row_ends) * self.row_length
+        buffer = aligned_zeros(lead + cells + 2 * LANES, lead=lead)[lead:]
+        for direction, value in enumerate(row_ends):
+            if value:
+                buffer[self.size + direction * self.row_length :][: self.row_length] = value
+        buffer[cells : cells + 2] = low_cell, high_cell
         return buffer
 
     def owned(self, buffer: np.ndarray) -> np.ndarray:
@@ -64,13 +71,22 @@ class Grid:
         first_plane = (self.slab.start - self.halo_below) % lattice.shape[0]
         frames["origin"] = first_plane * lattice.plane_sites
         frames["total_sites"] = self.copies * lattice.sites
+        frames["first_plane"], frames["total_planes"] = first_plane, lattice.shape[0]
         frames["left_step"], frames["right_step"] = self._steps_past_ends(last_axis, 1)
-        frames["ends_are_walls"] = lattice.boundaries[last_axis].kind != "periodic"
+        frames["ends_are_walls"] = lattice.walls[last_axis][0].kind != "periodic"
         frames["rows_per_segment"] = 1 / self.row_segments
+        frames["neighbour_weight"] = lattice.neighbour_weight
         for name in ("own_low", "own_high", "rows", "row_length", "row_segments"):
             frames[name] = getattr(self, name)
-        for name in ("row_classes", "class_steps", "class_walls", "stamps"):
+        for name in ("row_classes", "class_steps", "class_walls", "stamps", "copy_labels"):
             frames[name] = getattr(self, name).ctypes.data
+        for name, values in (
+            ("mesh", lattice.mesh),
+            ("axis_weights", lattice.axis_weights),
+            ("sides", self.shape),
+            ("label_strides", self.label_strides),
+        ):
+            frames[name][:, : lattice.dimension] = values
 
     def segments_of(self, low: int, high: int) -> Sequence[int]:
         """The range of segments that covers these positions."""
@@ -87,11 +103,9 @@ class Grid:
 
         Where an end is a halo plane, these are never followed.
         """
-        boundary = self.lattice.boundaries[axis]
-        if boundary.is_fixed:
-            return _FAR, _FAR
-        across = (self.shape[axis] - 1) * stride if boundary.kind == "periodic" else 0
-        return across, -across
+        low, high = self.lattice.walls[axis]
+        across = (self.shape[axis] - 1) * stride if low.kind == "periodic" else 0
+        return _FAR if low.is_fixed else across, _FAR if high.is_fixed else -across
 
     def _classify_rows(self) -> np.ndarray:
         classes = np.zeros((self.copies, *self.shape[:-1]), np.uint16)
@@ -111,5 +125,5 @@ class Grid:
             past_end = self._steps_past_ends(axis, stride)[upward]
             at_end = on_face[:, direction]
             steps[:, direction] = np.where(at_end, past_end, stride if upward else -stride)
-            walls[:, direction] = at_end * (self.lattice.boundaries[axis].kind != "periodic")
+            walls[:, direction] = at_end * (self.lattice.walls[axis][0].kind != "periodic")
         return steps, walls

@@ -1,4 +1,4 @@
-"""What a scheme hands to the lattice: stages, each one sweep with one Laplacian."""
+"""What a scheme hands to the lattice: a program of stages, each one sweep with one Laplacian."""
 
 from __future__ import annotations
 
@@ -9,74 +9,153 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..sampling.philox import Purpose, Stream
+from ..sampling.philox import Purpose
 from ..sampling.square_root import draw_transitions
 from ..sampling.workspace import Workspace
-from ..simd.memory import Pointer
-from ..simd.values import Value
+from ..simd.values import BOOL, F64, Value, constant
+from .frame import LANES, NOT_ABSORBED
+from .passes import Passes
 from .segment import Segment
 
 Coefficients = Mapping[str, Value]
 
+# With this share of a tile's lanes alive, packing them costs as much as it saves the sampler.
+DENSE_SHARE = 0.93
 
-class Stage:
+
+def next_of(field_name: str) -> str:
+    """The buffer that a step fills with the field's new values. No field can have such a name."""
+    return f"{field_name}'"
+
+
+def absorbing_values(c: Coefficients) -> list[Value]:
+    """The program's absorbing values, inside a kernel."""
+    return [c[name] for name in sorted(c) if name.startswith("absorbing value ")]
+
+
+def track_life(
+    sites: Segment, c: Coefficients, order_parameter: str, fields: Mapping[str, Value]
+) -> None:
+    """Note which sites are not absorbed, and keep the living ones awake.
+
+    `fields` has the program's tracked fields. Their roles arrive at run time, with the parameters.
+    """
+    sites.watch(fields[order_parameter], absorbing_values(c))
+    is_alive = constant(0, BOOL, LANES)
+    for name, value in fields.items():
+        if f"{name} is living" in c:
+            is_there = ~value.equals(0.0)
+            sites.note(NOT_ABSORBED[0], is_there & (c[f"{name} is silent"] > 0.0))
+            is_alive = is_alive | (is_there & (c[f"{name} is living"] > 0.0))
+    sites.keep_awake(is_alive)
+
+
+class Stage(ABC):
     """Subclasses are frozen dataclasses, and their `repr` is the key of the compiled code.
 
     So their fields hold only what shapes the code. Numbers arrive at run time, as coefficients.
     """
 
-    # The buffers whose neighbours are read, and whose halos must therefore be fresh.
-    stencil_buffers: ClassVar[tuple[str, ...]] = ("rho",)
-
-    def needs_halos(self) -> tuple[str, ...]:
-        return self.stencil_buffers
-
-
-class PlainStage(Stage, ABC):
     # True if sites far from any life also change.
     acts_everywhere: ClassVar[bool] = False
 
     @abstractmethod
+    def stencil_buffers(self) -> tuple[str, ...]:
+        """The buffers whose neighbours it reads, and whose halos must therefore be fresh."""
+
+    @abstractmethod
+    def sweep_tile(self, tile: Passes, c: Coefficients) -> None: ...
+
+    def held_arrays(self) -> int:
+        """How many numbers for each site it carries between passes, in `Passes.held`."""
+        return 0
+
+
+class PlainStage(Stage):
+    """A stage that updates each segment in one go."""
+
+    @abstractmethod
     def update(self, sites: Segment, c: Coefficients) -> None: ...
 
+    def sweep_tile(self, tile: Passes, c: Coefficients) -> None:
+        with tile.each_segment() as sites:
+            self.update(sites, c)
 
-class SampledStage(Stage, ABC):
-    """A stage whose live sites are packed together and sent through a sampler."""
+
+class SampledStage(Stage):
+    """A stage whose live sites go through one sampler, by default Gamma(k + Poisson(m))."""
 
     @abstractmethod
     def sampler_inputs(self, sites: Segment, c: Coefficients) -> tuple[Value, Value]:
         """k and m. Where both vanish, the site is dead and its draw is zero."""
 
-    def sample(
-        self, work: Workspace, count: Value, stream: Stream, c: Coefficients, table: Pointer
-    ) -> None:
-        draw_transitions(work, count, stream, Purpose.TRANSITION)
+    def sample(self, tile: Passes, c: Coefficients, work: Workspace, count: Value) -> None:
+        draw_transitions(work, count, tile.stream, Purpose.TRANSITION)
+
+    def dense_share(self, c: Coefficients) -> Value | float:
+        return DENSE_SHARE
 
     @abstractmethod
     def finish(self, sites: Segment, c: Coefficients, draw: Value) -> None: ...
 
+    def finish_dead(self, sites: Segment, c: Coefficients) -> None:
+        """As `finish`, for a segment in which all sites are dead."""
+        self.finish(sites, c, constant(0, F64, LANES))
+
+    def sweep_tile(self, tile: Passes, c: Coefficients) -> None:
+        tile.sample(
+            lambda sites: self.sampler_inputs(sites, c),
+            lambda work, count: self.sample(tile, c, work, count),
+            lambda sites, draw: self.finish(sites, c, draw),
+            lambda sites: self.finish_dead(sites, c),
+            self.dense_share(c),
+        )
+
 
 @dataclass(frozen=True)
 class Program:
-    """One time step. Afterwards each buffer `x` trades places with `x_next`, if there is one."""
+    """One time step. After it, each field trades places with its `next_of`, if there is one."""
 
     stages: tuple[Stage, ...]
     fields: tuple[str, ...]  # the state: what a checkpoint holds
-    scratch: tuple[str, ...]
+    scratch: Mapping[str, str]  # the other buffers, each with the field whose boundaries it has
     coefficients: Mapping[str, float]
-    absorbing_values: tuple[float, ...]
+    order_parameter: str
+    # The order parameter's values that the stages watch for, and whether each can last for ever.
+    absorbing_values: tuple[float, ...] = ()
+    can_absorb: tuple[bool, ...] = ()
+    silent_with: tuple[str, ...] = ()  # other fields that are 0 in the first absorbing state
+    moves_when_absorbed: bool = False
+    # A site is alive if one of these fields is not 0 there.
+    living_fields: tuple[str, ...] = ()
+    # Those that could be living or silent, with any parameters. With none, no site ever sleeps.
+    tracked_fields: tuple[str, ...] = ()
+    # Whether a site with no life in or next to it is sure to stay as it is.
+    skips_empty_sites: bool = False
+    reach: int = 1  # how many sites life can advance in a step
     # With no noise, a draw is replaced by its mean, k + m.
     is_noisy: bool = True
-    # Whether a site with ρ = 0 in and around it is sure to stay as it is.
-    skips_empty_sites: bool = False
+    # Stored values for each site that no step changes, and that have no boundaries of their own.
+    constant_fields: tuple[str, ...] = ()
     table: np.ndarray = field(default_factory=lambda: np.zeros(1))
-    # Stages that fill `rho_next` with a quantity to average, by the name of its series.
-    probes: Mapping[str, PlainStage] = field(default_factory=dict)
 
     @property
     def buffers(self) -> tuple[str, ...]:
-        return self.fields + self.scratch
+        return (*self.fields, *self.scratch)
 
     @property
-    def moves_when_absorbed(self) -> bool:
-        return any(isinstance(each, PlainStage) and each.acts_everywhere for each in self.stages)
+    def probe_buffer(self) -> str:
+        """A buffer that is free between steps. A probe is a stage that fills it, to be measured."""
+        return next(iter(self.scratch))
+
+    def field_behind(self, buffer: str) -> str:
+        """The field whose boundaries this buffer has."""
+        return self.scratch.get(buffer, buffer)
+
+    def numbers(self) -> dict[str, float]:
+        """All that the kernels read as coefficients, in the order in which they find them."""
+        watched = {f"absorbing value {n}": each for n, each in enumerate(self.absorbing_values)}
+        for name in self.tracked_fields:
+            watched[f"{name} is living"] = name in self.living_fields
+            watched[f"{name} is silent"] = name in self.silent_with
+        return dict(sorted({**self.coefficients, **watched}.items()))

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -12,43 +15,37 @@ from ..parallel.messages import Messages
 from ..parallel.team import Team
 from ..simd.memory import aligned_zeros
 from . import driver
-from .frame import AWAKE_STEPS, FRAME, NEVER
+from .events import Events
+from .frame import AWAKE_STEPS, FRAME, MAX_BUFFERS, NEVER
 from .geometry import Lattice, slab_of
 from .grid import Grid
 from .halos import Schedule
+from .passes import scratch_words
 from .segment import Segment
-from .stages import Coefficients, PlainStage, Program
-from .sweep import SCRATCH_WORDS, compile_stage
+from .stages import Coefficients, PlainStage, Program, Stage, next_of, track_life
+from .sums import warm_up_sums
+from .sweep import compile_stage
 
 
 @dataclass(frozen=True)
 class _Survey(PlainStage):
     """Finds the life in fields that were set from outside."""
 
-    stencil_buffers = ()
+    order_parameter: str
+    tracked_fields: tuple[str, ...]
+
     acts_everywhere = True
 
+    def stencil_buffers(self) -> tuple[str, ...]:
+        return ()
+
     def update(self, sites: Segment, c: Coefficients) -> None:
-        sites.watch(sites.value("rho"))
-
-
-@dataclass(frozen=True)
-class Events:
-    """What the sweeps have seen so far, on one rank or on all."""
-
-    last_unlike: tuple[int, ...]  # the last step with a site unlike each absorbing state
-    first_blow_up: int
-    tally: int
-
-    def merge(self, other: Events) -> Events:
-        return Events(
-            tuple(map(max, self.last_unlike, other.last_unlike)),
-            min(self.first_blow_up, other.first_blow_up),
-            self.tally + other.tally,
-        )
+        fields = {name: sites.value(name) for name in (self.order_parameter, *self.tracked_fields)}
+        track_life(sites, c, self.order_parameter, fields)
 
 
 def halo_planes(program: Program, lattice: Lattice, ranks: int, halo_depth: int) -> int:
+    """How many planes a slab holds of each neighbour. Raises InputError if those have too few."""
     planes = 1 if halo_depth == 1 else halo_depth * len(program.stages)
     thinnest = lattice.shape[0] // ranks
     if ranks > 1 and 0 < thinnest < planes:
@@ -59,14 +56,21 @@ def halo_planes(program: Program, lattice: Lattice, ranks: int, halo_depth: int)
     return planes
 
 
-def warm_up(program: Program, dimension: int) -> None:
-    """Compile, or load from the cache, all that a Stepper of this program runs."""
-    with Stepper(program, Lattice.periodic((1,) * dimension)) as stepper:
+def warm_up(program: Program, lattice: Lattice, probes: Iterable[PlainStage] = ()) -> None:
+    """Compile, or load from the cache, all that stepping and measuring this program runs."""
+    one_site = dataclasses.replace(lattice, shape=(1,) * lattice.dimension)
+    with Stepper(program, one_site) as stepper:
         stepper.begin(step=0, key=0)
+        for probe in probes:
+            stepper.probe(probe)
+    warm_up_sums()
 
 
 class Stepper:
-    """Set the fields through `field`, call `begin`, and then `advance`."""
+    """Set the fields through `field`, call `begin`, and then `advance`.
+
+    With several ranks, all of them call `advance` and `probe` together.
+    """
 
     def __init__(
         self,
@@ -78,19 +82,26 @@ class Stepper:
         halo_depth: int = 1,
         copies: int = 1,
     ) -> None:
+        if len(program.buffers) > MAX_BUFFERS:
+            raise InputError(
+                f"model: needs {len(program.buffers)} arrays, and the limit is {MAX_BUFFERS}"
+            )
         team = team or Team()
-        slab = slab_of(lattice, team.rank, team.size)
-        self.program = program
-        self.grid = Grid(
-            lattice, slab, halo_planes(program, lattice, team.size, halo_depth), copies
-        )
+        self.program, self.lattice = program, lattice
+        moving = [name for name in program.fields if name not in program.constant_fields]
+        layout = dataclasses.replace(lattice, walls=lattice.shared_walls(moving))
+        halo = halo_planes(program, lattice, team.size, halo_depth)
+        self.grid = Grid(layout, slab_of(layout, team.rank, team.size), halo, copies)
         self.step = 0
         self._parity = 0
+        self._halo_depth = halo_depth if team.size > 1 else 1
+        self._is_scratch_used = self._holds_probe = False
         self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
         self._messages = Messages(team)
         self._allocate_buffers()
-        self._prepare_frames(threads)
-        self._plan(halo_depth if team.size > 1 else 1)
+        self._frames = np.zeros(threads, FRAME)
+        self._barrier, self._status = aligned_zeros(8, np.int64), np.zeros(16, np.int64)
+        self._plan()
 
     def __enter__(self) -> Stepper:
         return self
@@ -108,33 +119,44 @@ class Stepper:
         return self.grid.owned(self._buffers[self._parity][name])
 
     def begin(self, step: int, key: int) -> None:
+        """Start from the fields as they now are. Call it again whenever one is set."""
         self.step = step
-        self._frames["key"] = key
-        self._frames["first_blow_up"] = NEVER
-        self._frames["last_unlike"] = step - 1
-        self._frames["tally"] = 0
+        self.grid.describe(self._frames)
+        self._frames["key"] = self.grid.copy_labels[:, 0] = key
+        self._frames["first_failure"], self._frames["fastest_rate"] = NEVER, 0.0
+        self._frames["last_active"] = step - 1
         self.grid.stamps[:] = np.int64(step - AWAKE_STEPS - 1).astype(np.int32)
+        self._reset_scratch()
         self._run(self._survey, step - 1, 1)
 
+    def replace_program(self, program: Program) -> None:
+        """Go on with other parameters, and the same buffers. Call `begin` next."""
+        assert program.buffers == self.program.buffers
+        self.program = program
+        self._messages.free()
+        self._plan()
+
     def advance(self, steps: int) -> None:
+        if self._holds_probe and self.program.skips_empty_sites:
+            self._reset_scratch()
         self._run(self._cycle, self.step, steps)
+        self._is_scratch_used, self._holds_probe = True, False
         self.step += steps
         self._parity ^= steps & 1
 
-    def observe(self, name: str) -> np.ndarray:
-        """A field, or the value of one of the program's probes at each owned site."""
-        if name not in self._probes:
-            return self.field(name)
-        self._run(self._probes[name], self.step - 1, 1)
-        return self.field("rho_next")
+    def probe(self, stage: PlainStage) -> np.ndarray:
+        """What the stage stores in `program.probe_buffer`: a view, until the next probe or step."""
+        if stage not in self._probes:
+            self._probes[stage] = self._schedule.exchanging_each_time([self._compiled(stage)])
+            self._requests = np.array(self._schedule.requests)
+        self._run(self._probes[stage], self.step, 1)
+        self._is_scratch_used = self._holds_probe = True
+        return self.field(self.program.probe_buffer)
 
     def events(self) -> Events:
-        frames, kinds = self._frames, len(self.program.absorbing_values)
-        return Events(
-            tuple(frames["last_unlike"].max(axis=0)[:kinds].tolist()),
-            int(frames["first_blow_up"].min()),
-            int(frames["tally"].sum()),
-        )
+        """Since `begin`; but clipped updates are counted since the stepper was made."""
+        watched = len(self.program.absorbing_values)
+        return functools.reduce(Events.merge, (Events.of_frame(x, watched) for x in self._frames))
 
     @property
     def draws(self) -> int:
@@ -142,71 +164,74 @@ class Stepper:
         return int(self._frames["draws"].sum())
 
     def _allocate_buffers(self) -> None:
+        program = self.program
         even = {
-            name: self.grid.allocate(name.startswith("rho"), stagger)
-            for stagger, name in enumerate(self.program.buffers)
+            name: self.grid.allocate(self.lattice.walls_of(program.field_behind(name)), stagger)
+            for stagger, name in enumerate(program.buffers)
         }
         odd = dict(even)
-        for name in self.program.fields:
-            if (partner := f"{name}_next") in even:
+        for name in program.fields:
+            if (partner := next_of(name)) in even:
                 odd[name], odd[partner] = even[partner], even[name]
         self._buffers = (even, odd)
         self._addresses = np.array(
             [[buffer.ctypes.data for buffer in each.values()] for each in self._buffers]
         )
 
-    def _prepare_frames(self, threads: int) -> None:
-        coefficients = self.program.coefficients
-        self._coefficients = np.array([coefficients[name] for name in sorted(coefficients)], float)
-        self._scratch = [aligned_zeros(SCRATCH_WORDS) for _ in range(threads)]
-        self._frames = np.zeros(threads, FRAME)
-        self._frames["coefficients"] = self._coefficients.ctypes.data
-        self._frames["table"] = self.program.table.ctypes.data
-        self._frames["workspace"] = [each.ctypes.data for each in self._scratch]
-        self.grid.describe(self._frames)
+    def _reset_scratch(self) -> None:
+        """A sleeping site is not written, so all its buffers must already hold its values."""
+        if not self.program.skips_empty_sites:
+            return
+        buffers, size = self._buffers[self._parity], self.grid.size
+        for scratch, name in self.program.scratch.items():
+            # A new buffer is zero, as a sleeping site's life is, and its pages are not yet mapped.
+            if self._is_scratch_used or name not in self.program.living_fields:
+                buffers[scratch][:size] = buffers[name][:size]
 
-    def _plan(self, halo_depth: int) -> None:
-        program, dimension = self.program, self.grid.lattice.dimension
-        schedule = Schedule(self.grid, self._messages, self._buffers)
-        entries = {
-            stage: (compile_stage(stage, program, dimension).address, stage.needs_halos())
-            for stage in (*program.stages, *program.probes.values(), _Survey())
-        }
-        stages = [entries[stage] for stage in program.stages]
-        if halo_depth == 1:
+    def _plan(self) -> None:
+        program, frames = self.program, self._frames
+        self._coefficients = np.array(list(program.numbers().values()), float)
+        words = scratch_words(max(stage.held_arrays() for stage in program.stages))
+        self._scratch = [aligned_zeros(words) for _ in frames]
+        frames["coefficients"] = self._coefficients.ctypes.data
+        frames["table"] = program.table.ctypes.data
+        frames["workspace"] = [each.ctypes.data for each in self._scratch]
+        frames["is_noisy"], frames["skips_empty_sites"] = (
+            program.is_noisy,
+            program.skips_empty_sites,
+        )
+
+        schedule = self._schedule = Schedule(self.grid, self._messages, self._buffers)
+        stages = [self._compiled(stage) for stage in program.stages]
+        if self._halo_depth == 1:
             self._cycle = schedule.exchanging_each_time(stages)
         else:
             kernels = [kernel for kernel, _ in stages]
-            self._cycle = schedule.exchanging_rarely(kernels, program.fields, halo_depth)
-        self._survey = schedule.exchanging_each_time([entries[_Survey()]])
-        self._probes = {
-            name: schedule.exchanging_each_time([entries[stage]])
-            for name, stage in program.probes.items()
-        }
-        self._barrier, self._status = aligned_zeros(8, np.int64), np.zeros(16, np.int64)
-        calls = (
-            self._messages.start_address,
-            self._messages.wait_address,
-            self._status.ctypes.data,
-        )
+            self._cycle = schedule.exchanging_rarely(kernels, program.fields, self._halo_depth)
+        survey = _Survey(program.order_parameter, program.tracked_fields)
+        self._survey = schedule.exchanging_each_time([self._compiled(survey)])
+        self._probes: dict[PlainStage, np.ndarray] = {}
+        self._requests = np.array(schedule.requests)
         self._shared = (
-            self._addresses,
-            np.array(schedule.requests),
-            np.array(calls),
+            np.array([*self._messages.functions, self._status.ctypes.data]),
             self.grid.stamps,
             schedule.woken_segments(),
             self._barrier.ctypes.data,
         )
 
+    def _compiled(self, stage: Stage) -> tuple[int, tuple[str, ...]]:
+        kernel = compile_stage(stage, self.program, self.lattice, self.grid.lattice.walls)
+        return kernel.address, stage.stencil_buffers()
+
     def _run(self, cycle: np.ndarray, first_step: int, steps: int) -> None:
-        arguments = (cycle, *self._shared, first_step, steps, self._parity)
+        arguments = (cycle, self._addresses, self._requests, *self._shared, first_step, steps)
         if self._pool is None:
-            driver.advance(self._frames, 0, *arguments)
+            driver.advance(self._frames, 0, *arguments, self._parity)
             return
         others = [
-            self._pool.submit(driver.advance, self._frames, thread, *arguments)
+            self._pool.submit(driver.advance, self._frames, thread, *arguments, self._parity)
             for thread in range(1, len(self._frames))
         ]
-        driver.advance(self._frames, 0, *arguments)
+        driver.advance(self._frames, 0, *arguments, self._parity)
         for other in others:
             other.result()

@@ -97,6 +97,11 @@ class BlockSummer:
         return sums
 
 
+def warm_up_sums() -> None:
+    """Compile, or load from the cache, what a BlockSummer runs."""
+    BlockSummer(Lattice.periodic((1,)), Slab(0, 1)).add(np.zeros(1 + _LANES))
+
+
 @inlined
 def _add_run(address: Value, count: Value, place: Value, totals_at: Value, peak_at: Value) -> None:
     values, totals, peak = (Pointer(each, F64) for each in (address, totals_at, peak_at))

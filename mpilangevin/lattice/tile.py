@@ -56,7 +56,7 @@ class Tile:
     def __getitem__(self, column: str) -> Pointer:
         return self._columns[column]
 
-    def fill(self, upcoming: Variable, *, only_awake: bool) -> Value:
+    def fill(self, upcoming: Variable, *, only_awake: Value | None) -> Value:
         """Take segments from number `upcoming` on, and return how many."""
         length = self._list_segments(upcoming, only_awake)
         with loop(0, length, _AT_ONCE) as entry:
@@ -64,15 +64,16 @@ class Tile:
                 self[name][entry] = values
         return length
 
-    def _list_segments(self, upcoming: Variable, only_awake: bool) -> Value:
+    def _list_segments(self, upcoming: Variable, only_awake: Value | None) -> Value:
         frame, stop = self._frame, self._frame["stop_segment"]
         length = Variable(0)
         with repeat_while(lambda: (upcoming.get() < stop) & (length.get() <= _SEGMENTS - LANES)):
             first = upcoming.get()
             chosen = bits_between(first, stop, first)
-            if only_awake:
+            if only_awake is not None:
                 ages = frame["step"].to(I32) - Pointer(frame["stamps"], I32).load(first, LANES)
-                chosen = chosen & to_bits((ages >= 0) & (ages <= AWAKE_STEPS))
+                awake = to_bits((ages >= 0) & (ages <= AWAKE_STEPS))
+                chosen = where(only_awake, chosen & awake, chosen)
             with when(chosen > 0):
                 pack(self["number"] + length.get(), lane_numbers(LANES, I64) + first, chosen)
                 length.add(count_bits(chosen))
@@ -87,7 +88,7 @@ class Tile:
         position = row * row_length + column
         last_lane = at_most(row_length - column, LANES) - 1
         starts_row, ends_row = column.equals(0), column + LANES >= row_length
-        fixed_cell = (frame["rows"] + self._dimension - 1) * row_length
+        fixed_cell = (frame["rows"] + 2 * (self._dimension - 1)) * row_length
         left = position + where(starts_row, frame["left_step"], -1)
         right = position + last_lane + where(ends_row, frame["right_step"], 1)
         high = at_most(position + last_lane + 1, frame["high"])
@@ -98,7 +99,7 @@ class Tile:
             "valid_bits": bits_between(frame["low"], high, position),
             "last_lane_bit": constant(1, I64) << last_lane,
             "left_position": at_most(left, fixed_cell),
-            "right_position": at_most(right, fixed_cell),
+            "right_position": at_most(right, fixed_cell + 1),
             "left_number": number + where(starts_row, row_segments - 1, -1),
             "right_number": number + where(ends_row, 1 - row_segments, 1),
         }

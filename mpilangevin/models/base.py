@@ -1,14 +1,17 @@
-"""What every model declares."""
+"""What every model declares: its fields, its parameters and its equations."""
 
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
+from ..formulas.tree import Formula
 from ..lattice.geometry import BOUNDARY_KINDS, Lattice
 from ..lattice.stages import PlainStage
+from .site_formulas import Vocabulary
 
 Numbers = Mapping[str, float]
 
@@ -23,6 +26,8 @@ class SettingError(Exception):
 
 @dataclass(frozen=True)
 class Parameter:
+    """One of a model's numbers."""
+
     name: str
     default: float | None = None  # None: the config must give it
     minimum: float = -math.inf
@@ -34,32 +39,84 @@ SOURCE = Parameter("h", default=0.0, minimum=0.0)
 
 
 @dataclass(frozen=True)
-class Model:
-    """A model's dataclass fields are its options: text that shapes the compiled code.
+class Field:
+    """A quantity with a value at each site."""
 
-    Its numbers are kept apart, so that changing one needs no new compilation.
+    name: str
+    low: float = -math.inf
+    high: float = math.inf
+    # Where it starts if the config is silent: a number, or a range to draw from uniformly.
+    start: float | tuple[float, float] = 1.0
+    boundary_kinds: tuple[str, ...] = BOUNDARY_KINDS
+    # An internal field is stored, but has no start or boundary in the config, and no series.
+    is_internal: bool = False
+
+
+@dataclass(frozen=True)
+class Model(ABC):
+    """A description of a set of equations. A scheme turns it into a step.
+
+    Its dataclass fields are its options: text that shapes the compiled code. Its numbers are kept
+    apart, so that changing one needs no new compilation.
     """
 
     name: ClassVar[str]
-    declared_parameters: ClassVar[tuple[Parameter, ...]]
-    fields: ClassVar[tuple[str, ...]] = ("rho",)
-    scratch: ClassVar[tuple[str, ...]] = ()
-    boundary_kinds: ClassVar[tuple[str, ...]] = BOUNDARY_KINDS
-    rho_range: ClassVar[tuple[float, float]] = (0.0, math.inf)
-    absorbing_values: ClassVar[tuple[float, ...]] = (0.0,)
-    starts_at_random: ClassVar[bool] = False
+    default_scheme: ClassVar[str] = "dornic"
+    # What one boundary for all its fields may be.
+    shared_boundary_kinds: ClassVar[tuple[str, ...]] = BOUNDARY_KINDS
 
-    def parameters(self) -> tuple[Parameter, ...]:
-        return self.declared_parameters
+    @abstractmethod
+    def fields(self) -> tuple[Field, ...]: ...
 
-    def coefficients(self, p: Numbers, lattice: Lattice, dt: float) -> dict[str, float]:
-        """The numbers that the kernels read. Raises SettingError for values it cannot run."""
-        return {
-            "dt": dt,
-            "coupling": p["D"] / lattice.dx**2,
-            "site_variance": p["sigma2"] / lattice.dx**lattice.dimension,
-        }
+    @abstractmethod
+    def parameters(self) -> tuple[Parameter, ...]: ...
+
+    @abstractmethod
+    def equations(self) -> dict[str, str]:
+        """The right-hand side of ∂/∂t for each field, as a system would spell it."""
+
+    @property
+    def order_parameter(self) -> str:
+        """The field that absorption, spreading, scans, fits and plots follow."""
+        return self.fields()[0].name
+
+    def field(self, name: str) -> Field:
+        return next(each for each in self.fields() if each.name == name)
+
+    def public_fields(self) -> tuple[Field, ...]:
+        """Those that have a start, a boundary and a series."""
+        return tuple(each for each in self.fields() if not each.is_internal)
+
+    def settings(self, p: Numbers) -> dict[str, Any]:
+        """The `model` section of a config that gives this model with these numbers."""
+        return {"name": self.name, **p}
 
     def probes(self) -> dict[str, PlainStage]:
-        """Quantities to measure besides the means of ρ and φ."""
+        """Quantities to measure besides the means of the fields, by the name of their series."""
         return {}
+
+    def parameter_names(self) -> tuple[str, ...]:
+        """Those of `parameters`, and of any that are more than a number."""
+        return tuple(each.name for each in self.parameters())
+
+    def vocabulary(self) -> Vocabulary:
+        """The names, in a formula about this model, whose values differ from site to site."""
+        return Vocabulary(tuple(each.name for each in self.fields()))
+
+    def written_out(self, formula: Formula) -> Formula:
+        """The formula, with each parameter that is itself a formula replaced by that."""
+        return formula
+
+    def advice_on_blow_up(self, p: Numbers) -> str:
+        return "Check the terms' signs, or lower dt"
+
+
+def lattice_coefficients(p: Numbers, lattice: Lattice, dt: float) -> dict[str, float]:
+    """D and σ² as a site feels them. The coupling is that along the first axis."""
+    coupling = p["D"] / lattice.mesh[0] ** 2
+    return {
+        "dt": dt,
+        "coupling": coupling,
+        "outflow": lattice.neighbour_weight * coupling,
+        "site_variance": p["sigma2"] / lattice.cell_volume,
+    }

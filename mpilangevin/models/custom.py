@@ -1,66 +1,39 @@
-"""A user's own reaction term f:  ∂ρ/∂t = D∇²ρ + f(ρ) + h + σ√ρ η."""
+"""A density with a user's own reaction term."""
 
 from __future__ import annotations
 
-import math
+import functools
 from dataclasses import dataclass
+from typing import Any
 
+from ..formulas.tree import Formula, FormulaError
+from ..formulas.vectors import vector_of
+from ..lattice.geometry import Lattice
 from ..lattice.segment import Segment
 from ..lattice.stages import Coefficients
 from ..simd.values import Value, at_least, fma, where
-from .base import DIFFUSION, NOISE, SOURCE, Numbers, Parameter, SettingError
-from .dp import DirectedPercolation
-from .formula import Formula
+from .base import DIFFUSION, NOISE, SOURCE, Field, Model, Numbers, Parameter, SettingError
+from .density import DENSITY, RHO, DensityModel, Kinetics, density_equation
+from .reaction_term import NEAR_ZERO, ReactionTerm
+from .site_formulas import parameter_key
 
 _KEY = "model.reaction"
-_NEAR_ZERO = 2.0**-100  # f(ρ)/ρ here is the linear rate; below it, nothing else acts
+_COMMON_PARAMETERS = (DIFFUSION, NOISE, SOURCE)
 _LARGEST_GAIN = 4.0  # from the nonlinear terms in one step; keeps a denominator positive
 
 
 @dataclass(frozen=True)
-class Custom(DirectedPercolation):
-    reaction: str = ""
+class _MidpointRule(Kinetics):
+    """f(ρ) − f′(0)ρ by the midpoint rule for 1/ρ. It is exact for −bρ², and always positive."""
 
-    name = "custom"
-    declared_parameters = (DIFFUSION, NOISE, SOURCE)
+    reaction: Formula
+    own_names: tuple[str, ...]
 
-    def __post_init__(self) -> None:
-        if not self.reaction:
-            raise SettingError(_KEY, "is missing: give a Python file, or a formula in rho")
-        try:
-            names = Formula(self.reaction).names
-        except ValueError as error:
-            raise SettingError(_KEY, str(error)) from None
-        if "rho" not in names:
-            raise SettingError(_KEY, "does not depend on rho")
-        for taken in {"name", "reaction", "h"}.intersection(names):
-            raise SettingError(_KEY, f"cannot have a parameter called {taken}: that key is taken")
-
-    def parameters(self) -> tuple[Parameter, ...]:
-        declared = {each.name for each in self.declared_parameters}
-        own = [Parameter(name) for name in self._parameter_names() if name not in declared]
-        return (*own, *self.declared_parameters)
-
-    def reaction_numbers(self, p: Numbers) -> dict[str, float]:
-        formula = Formula(self.reaction)
-        try:
-            rate, rate_nearer = (
-                formula.of_floats({**p, "rho": rho}) / rho for rho in (_NEAR_ZERO, _NEAR_ZERO**2)
-            )
-        except (ArithmeticError, ValueError) as error:
-            raise SettingError(_KEY, f"cannot be evaluated near rho = 0: {error}") from None
-        if not math.isclose(rate, rate_nearer, rel_tol=1e-3, abs_tol=1e-3):
-            raise SettingError(
-                _KEY, "must vanish like a*rho at rho = 0. For a constant source, set model.h"
-            )
-        return {"a": rate_nearer, **{f"own_{name}": p[name] for name in self._parameter_names()}}
-
-    def nonlinear_terms(self, sites: Segment, c: Coefficients, rho: Value) -> Value:
-        return where(rho < _NEAR_ZERO, 0.0, self._beyond_linear(c, at_least(rho, _NEAR_ZERO)))
+    def rate_of_change(self, sites: Segment, c: Coefficients, rho: Value) -> Value:
+        return where(rho < NEAR_ZERO, 0.0, self._beyond_linear(c, at_least(rho, NEAR_ZERO)))
 
     def react(self, sites: Segment, c: Coefficients, rho: Value, time: Value) -> Value:
-        """The midpoint rule for 1/ρ. It is exact for −bρ², and positive at any step."""
-        start = at_least(rho, _NEAR_ZERO)
+        start = at_least(rho, NEAR_ZERO)
 
         def advanced(slope_at: Value, span: Value) -> Value:
             square = slope_at * slope_at
@@ -68,11 +41,57 @@ class Custom(DirectedPercolation):
             floor = square * (1 / _LARGEST_GAIN)
             return start * (square / where(slowed < floor, floor, slowed))
 
-        return where(rho > _NEAR_ZERO, advanced(advanced(start, time * 0.5), time), rho)
+        return where(rho > NEAR_ZERO, advanced(advanced(start, time * 0.5), time), rho)
 
     def _beyond_linear(self, c: Coefficients, rho: Value) -> Value:
-        own = {name: c[f"own_{name}"] for name in self._parameter_names()}
-        return Formula(self.reaction).of_values({**own, "rho": rho}) - c["a"] * rho
+        own = {name: c[parameter_key(name)] for name in self.own_names}
+        return vector_of(self.reaction, {**own, RHO: rho}) - c["a"] * rho
 
-    def _parameter_names(self) -> list[str]:
-        return [name for name in Formula(self.reaction).names if name != "rho"]
+
+@dataclass(frozen=True)
+class Custom(DensityModel):
+    reaction: Formula
+    own_names: tuple[str, ...]  # those that the reaction takes
+
+    name = "custom"
+
+    def __post_init__(self) -> None:
+        if RHO not in self.reaction.names:
+            raise SettingError(_KEY, "does not depend on rho")
+        for taken in {"name", "reaction", "h"}.intersection(self.reaction.names):
+            raise SettingError(_KEY, f"cannot have a parameter called {taken}: that key is taken")
+
+    def equations(self) -> dict[str, str]:
+        return {RHO: density_equation(f"({self.reaction})")}
+
+    def fields(self) -> tuple[Field, ...]:
+        return (DENSITY,)
+
+    def parameters(self) -> tuple[Parameter, ...]:
+        common = {each.name for each in _COMMON_PARAMETERS}
+        own = [Parameter(name) for name in self.own_names if name not in common]
+        return *own, *_COMMON_PARAMETERS
+
+    def settings(self, p: Numbers) -> dict[str, Any]:
+        return {"name": self.name, "reaction": repr(self.reaction), **p}
+
+    def kinetics(self, p: Numbers) -> Kinetics:
+        return _MidpointRule(self._split(p)[1], self.own_names)
+
+    def coefficients(self, p: Numbers, lattice: Lattice, dt: float) -> dict[str, float]:
+        common = {each.name: p[each.name] for each in _COMMON_PARAMETERS}
+        return {**super().coefficients(common, lattice, dt), "a": self._split(p)[0]}
+
+    def advice_on_blow_up(self, p: Numbers) -> str:
+        return Model.advice_on_blow_up(self, p)
+
+    @functools.cached_property
+    def _term(self) -> ReactionTerm:
+        """Once worked out, it travels with the model, so that other ranks need no SymPy."""
+        return ReactionTerm.of(self.reaction)
+
+    def _split(self, p: Numbers) -> tuple[float, Formula]:
+        try:
+            return self._term.split({name: p[name] for name in self.own_names})
+        except FormulaError as error:
+            raise SettingError(_KEY, error.cause) from None

@@ -1,46 +1,52 @@
-"""DP coupled to a static conserved field, the Manna class:
-
-∂ρ/∂t = D∇²ρ + aρ − bρ² + ωρφ + h + σ√ρ η,    ∂φ/∂t = D_ρ∇²ρ.
-"""
+"""Directed percolation coupled to a static conserved field: the Manna class."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 from ..lattice.geometry import Lattice
 from ..lattice.segment import Segment
 from ..lattice.stages import Coefficients, PlainStage
 from ..simd.values import Value, fma
-from .base import Numbers, Parameter
-from .dp import DirectedPercolation
+from .base import Field, Numbers, Parameter
+from .density import DENSITY, LOGISTIC_PARAMETERS, NEW_RHO, DensityModel, Logistic, density_equation
+
+
+@dataclass(frozen=True)
+class _GrowthWithPhi(Logistic):
+    def growth_rate(self, sites: Segment, c: Coefficients) -> Value:
+        return c["omega"] * sites.value("phi")
 
 
 @dataclass(frozen=True)
 class _MovePhi(PlainStage):
-    stencil_buffers = ("rho_next",)
+    def stencil_buffers(self) -> tuple[str, ...]:
+        return (NEW_RHO,)
 
     def update(self, sites: Segment, c: Coefficients) -> None:
-        phi = fma(sites.laplacian("rho_next"), c["rho_transport"], sites.value("phi"))
+        phi = fma(sites.laplacian(NEW_RHO), c["rho_transport"], sites.value("phi"))
         sites.store_finite("phi", phi)
 
 
 @dataclass(frozen=True)
-class Manna(DirectedPercolation):
+class Manna(DensityModel):
     name = "manna"
-    declared_parameters: ClassVar[tuple[Parameter, ...]] = (
-        *DirectedPercolation.declared_parameters,
-        Parameter("omega"),
-        Parameter("D_rho"),
-    )
-    fields = ("rho", "phi")
+
+    def equations(self) -> dict[str, str]:
+        return {"rho": density_equation("(a + omega*phi)*rho - b*rho**2"), "phi": "D_rho*lap(rho)"}
+
+    def fields(self) -> tuple[Field, ...]:
+        return DENSITY, Field("phi")
+
+    def parameters(self) -> tuple[Parameter, ...]:
+        return *LOGISTIC_PARAMETERS, Parameter("omega"), Parameter("D_rho")
+
+    def kinetics(self, p: Numbers) -> Logistic:
+        return _GrowthWithPhi()
 
     def coefficients(self, p: Numbers, lattice: Lattice, dt: float) -> dict[str, float]:
-        own = {"omega": p["omega"], "rho_transport": dt * p["D_rho"] / lattice.dx**2}
-        return {**super().coefficients(p, lattice, dt), **own}
-
-    def growth_rate(self, sites: Segment, c: Coefficients) -> Value:
-        return c["omega"] * sites.value("phi")
+        rho_transport = dt * p["D_rho"] / lattice.mesh[0] ** 2
+        return {**super().coefficients(p, lattice, dt), "rho_transport": rho_transport}
 
     def later_stages(self) -> tuple[PlainStage, ...]:
         return (_MovePhi(),)

@@ -1,4 +1,4 @@
-"""DP with memory:  ∂ρ/∂t = D∇²ρ + aρ − bρ² + cρ·exp(−w∫ρ dt) + h + σ√ρ η."""
+"""Directed percolation with a memory of past activity, as in dynamical percolation."""
 
 from __future__ import annotations
 
@@ -8,28 +8,34 @@ from ..lattice.segment import Segment
 from ..lattice.stages import Coefficients
 from ..sampling.maths import exp
 from ..simd.values import Value, at_least, fma
-from .base import Numbers, Parameter
-from .dp import DirectedPercolation
+from .base import Field, Numbers, Parameter
+from .density import DENSITY, LOGISTIC_PARAMETERS, RHO, DensityModel, Logistic, density_equation
 
 _FULLY_FADED = -200.0  # stopping the exponent here keeps products clear of subnormal numbers
 
 
 @dataclass(frozen=True)
-class Memory(DirectedPercolation):
-    name = "memory"
-    declared_parameters = (
-        *DirectedPercolation.declared_parameters,
-        Parameter("c"),
-        Parameter("w", minimum=0.0),
-    )
-    fields = ("rho", "memory")
-
-    def reaction_numbers(self, p: Numbers) -> dict[str, float]:
-        return {**super().reaction_numbers(p), "c": p["c"], "w": p["w"]}
-
+class _FadingGrowth(Logistic):
     def growth_rate(self, sites: Segment, c: Coefficients) -> Value:
         return c["c"] * exp(at_least(-c["w"] * sites.value("memory"), _FULLY_FADED))
 
-    def update_in_place(self, sites: Segment, c: Coefficients, new_rho: Value) -> None:
-        trapezium = fma(sites.value("rho") + new_rho, c["dt"] * 0.5, sites.value("memory"))
+    def after_step(self, sites: Segment, c: Coefficients, new_rho: Value) -> None:
+        trapezium = fma(sites.value(RHO) + new_rho, c["dt"] * 0.5, sites.value("memory"))
         sites.store("memory", trapezium)
+
+
+@dataclass(frozen=True)
+class Memory(DensityModel):
+    name = "memory"
+
+    def equations(self) -> dict[str, str]:
+        return {"rho": density_equation("(a + c*exp(-w*memory))*rho - b*rho**2"), "memory": "rho"}
+
+    def fields(self) -> tuple[Field, ...]:
+        return DENSITY, Field("memory", low=0.0, start=0.0, is_internal=True)
+
+    def parameters(self) -> tuple[Parameter, ...]:
+        return *LOGISTIC_PARAMETERS, Parameter("c"), Parameter("w", minimum=0.0)
+
+    def kinetics(self, p: Numbers) -> Logistic:
+        return _FadingGrowth()

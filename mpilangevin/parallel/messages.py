@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import ctypes
+import os
+import socket
+import sys
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,22 +17,23 @@ from .team import Team
 _LONGEST_MESSAGE = 2**27  # float64 values, so that no count or byte size passes 2³¹
 _Start = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p)
 _Wait = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p)
+_Fail = ctypes.CFUNCTYPE(None, ctypes.c_int64)
 
 
 class Messages:
     """Persistent requests, each known by the address of its MPI_Request.
 
-    `start_address` and `wait_address` are those of MPI_Start and MPI_Wait. Both take only
-    pointers, so the calls are the same under every MPI's binary interface.
+    `functions` holds the addresses of MPI_Start, of MPI_Wait, and of a function to call with their
+    error code. The first two take only pointers, so they are alike in every MPI's binary interface.
     """
 
     def __init__(self, team: Team) -> None:
         self._team = team
         self._requests: dict[int, Any] = {}
-        self._functions: list[Any] = self._find_functions() if team.size > 1 else [0, 0]
-        self.start_address, self.wait_address = (
-            ctypes.cast(function, ctypes.c_void_p).value or 0 for function in self._functions
-        )
+        self._functions: list[Any] = [0, 0, 0]
+        if team.size > 1:
+            self._functions = [*self._find_functions(), _Fail(self._end_job)]
+        self.functions = [ctypes.cast(each, ctypes.c_void_p).value or 0 for each in self._functions]
 
     def send(self, values: np.ndarray, rank: int, tag: int) -> list[int]:
         return self._create(self._team.comm.Send_init, values, rank, tag)
@@ -56,6 +61,28 @@ class Messages:
 
     def _callbacks(self) -> list[Any]:
         return [
-            _Start(lambda address: self._requests[address].Start() or 0),
-            _Wait(lambda address, _status: int(self._requests[address].Wait() or 0)),
+            _Start(lambda address: _error_code(self._requests[address].Start)),
+            _Wait(lambda address, _status: _error_code(self._requests[address].Wait)),
         ]
+
+    def _end_job(self, code: int) -> None:
+        """The neighbours are inside their own loops, and cannot be told in any gentler way."""
+        try:
+            cause = " ".join(mpi().Get_error_string(code).split())
+            sys.stderr.write(
+                f"mpilangevin: error: a halo message failed on rank {self._team.rank} (node "
+                f"{socket.gethostname()}): {cause}. The last checkpoint is intact, so resume\n"
+            )
+            sys.stderr.flush()
+            self._team.comm.Abort(1)
+        finally:
+            os._exit(1)
+
+
+def _error_code(call: Callable[[], object]) -> int:
+    """An exception could not leave a callback."""
+    try:
+        call()
+    except mpi().Exception as error:
+        return int(error.Get_error_code())
+    return 0

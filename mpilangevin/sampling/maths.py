@@ -12,6 +12,8 @@ from ..simd.values import F32, F64, I32, I64, Value, clip, fma, where
 
 LN2 = math.log(2)
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # n·high is exact
+_PI_LOW = 1.2246467991473532e-16  # π − math.pi
+LARGEST_EXPONENT = 700.0
 
 # (ln(1 + f) − f) / f² for |f| ≤ 1/3, within 2e-7
 _LOG_AFTER_LINEAR = (
@@ -96,7 +98,7 @@ def cos_sin_half_turns(x: Value) -> tuple[Value, Value]:
 
 def exp_and_expm1(x: Value) -> tuple[Value, Value]:
     """eˣ and eˣ − 1 in float64. x is held to ±700, where both are normal numbers."""
-    x = clip(x, -700.0, 700.0)
+    x = clip(x, -LARGEST_EXPONENT, LARGEST_EXPONENT)
     nearest, power = _nearest_integer(x * (1 / LN2))
     rest = fma(nearest, -_LN2_LOW, fma(nearest, -_LN2_HIGH, x))
     small = rest * polynomial(rest, [1 / math.factorial(order) for order in range(1, 13)])
@@ -114,3 +116,26 @@ def log(x: Value) -> Value:
     ratio = f / (f + 2.0)
     series = polynomial(ratio * ratio, [2 / (2 * order + 1) for order in range(11)])
     return fma(power.to(F64), LN2, ratio * series)
+
+
+def sin(x: Value) -> Value:
+    """sin x in float64."""
+    rest, sign = _within_half_turn(x)
+    return rest * sign * polynomial(rest * rest, _alternating_series(first_order=1))
+
+
+def cos(x: Value) -> Value:
+    """cos x in float64."""
+    rest, sign = _within_half_turn(x)
+    return sign * polynomial(rest * rest, _alternating_series(first_order=0))
+
+
+def _within_half_turn(x: Value) -> tuple[Value, Value]:
+    """x − nπ for the nearest whole n, and (−1)ⁿ."""
+    nearest, half_turns = _nearest_integer(x * (1 / math.pi))
+    rest = fma(nearest, -_PI_LOW, fma(nearest, -math.pi, x))
+    return rest, where((half_turns & 1).equals(0), 1.0, -1.0)
+
+
+def _alternating_series(first_order: int) -> list[float]:
+    return [(-1) ** term / math.factorial(first_order + 2 * term) for term in range(11)]

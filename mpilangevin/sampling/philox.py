@@ -14,6 +14,7 @@ _ROUNDS = 10
 _LOW_HALF = 0xFFFFFFFF
 
 STEP_BITS = 48
+SITE_BITS = 48  # leaves 16 bits for the stream's index
 _PURPOSE_BITS = 6  # leaves 10 bits for the attempt
 
 
@@ -28,6 +29,7 @@ class Purpose(IntEnum):
     BONDS = 5  # axes 0 to 3
     MORE_BONDS = 6  # axes 4 and 5
     INITIAL = 7
+    DISORDER = 8
 
 
 def philox(counter_low: Value, counter_high: Value, key: Value) -> list[Value]:
@@ -51,14 +53,19 @@ def philox(counter_low: Value, counter_high: Value, key: Value) -> list[Value]:
 
 @dataclass(frozen=True)
 class Stream:
-    """The random words of one step of one run."""
+    """The random words of one step of one run. Each noise and random parameter has an `index`."""
 
     key: Value
     step: Value
+    index: int = 0
+
+    def numbered(self, index: int) -> Stream:
+        return Stream(self.key, self.step, index)
 
     def words(self, sites: Value, purpose: Purpose, attempt: Operand = 0) -> list[Value]:
         use = (as_value(attempt, I64) << _PURPOSE_BITS) | purpose
-        return philox(sites, self.step | (use << STEP_BITS), self.key)
+        places = sites | (self.index << SITE_BITS) if self.index else sites
+        return philox(places, self.step | (use << STEP_BITS), self.key)
 
 
 def stream_key(seed: int, *labels: int) -> int:

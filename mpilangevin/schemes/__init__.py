@@ -9,10 +9,12 @@ from collections.abc import Callable
 from ..lattice.geometry import Lattice
 from ..lattice.stages import Program
 from ..models.base import Model, Numbers, SettingError
+from ..models.density import DensityModel
+from ..models.site_formulas import parameter_key
+from ..models.voter import Voter
 from . import dickman, dornic, pechenik_levine, symmetric, voter
 
-# Each takes the model, its coefficients and the dimension.
-SCHEMES: dict[str, Callable[..., Program]] = {
+SCHEMES: dict[str, Callable[[DensityModel, Numbers, Lattice, float], Program]] = {
     "dornic": dornic.program,
     "symmetric": symmetric.program,
     "pechenik-levine": pechenik_levine.program,
@@ -22,24 +24,25 @@ SCHEMES: dict[str, Callable[..., Program]] = {
 
 def build_program(scheme: str, model: Model, p: Numbers, lattice: Lattice, dt: float) -> Program:
     """The step of this model. Raises SettingError if the scheme cannot run it."""
-    build = SCHEMES[scheme]
-    if model.name == "voter":
-        if scheme != "dornic":
-            raise SettingError(
-                "scheme", f"{scheme} needs rho >= 0, so the voter model takes only dornic"
-            )
-        build = voter.program
     try:
-        program = build(model, model.coefficients(p, lattice, dt), lattice.dimension)
+        program = _program(scheme, model, p, lattice, dt)
         is_finite = all(map(math.isfinite, program.coefficients.values()))
     except ArithmeticError:
         is_finite = False
     if not is_finite:
         raise SettingError("time.dt", "with these parameters and dx, a single step overflows")
-    is_quiet = p.get("h", 0) == 0 and lattice.allows_uniform(0.0)
-    return dataclasses.replace(
-        program,
-        is_noisy=p["sigma2"] > 0,
-        skips_empty_sites=is_quiet and model.absorbing_values == (0.0,),
-        probes=model.probes(),
-    )
+    # What formulas read, in a probe or in a system.
+    own = {parameter_key(name): value for name, value in p.items()}
+    coefficients = {**program.coefficients, **own, "steps per unit time": 1 / dt}
+    return dataclasses.replace(program, coefficients=coefficients)
+
+
+def _program(scheme: str, model: Model, p: Numbers, lattice: Lattice, dt: float) -> Program:
+    if isinstance(model, DensityModel):
+        return SCHEMES[scheme](model, p, lattice, dt)
+    assert isinstance(model, Voter)
+    if scheme != "dornic":
+        raise SettingError(
+            "scheme", f"{scheme} needs rho >= 0, so the voter model takes only dornic"
+        )
+    return voter.program(model, p, lattice, dt)

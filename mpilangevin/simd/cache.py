@@ -5,19 +5,18 @@ from __future__ import annotations
 import functools
 import hashlib
 import os
-import tempfile
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
-_KERNEL_FOLDERS = ("simd", "sampling", "lattice", "models", "schemes")
+_KERNEL_FOLDERS = ("simd", "sampling", "lattice", "formulas", "models", "schemes", "simulation")
 
 
 @functools.cache
-def source_digest() -> str:
+def source_digest(package: Path = _PACKAGE) -> str:
     """A hash of all kernel sources: Numba's own cache misses edits in imported files."""
     digest = hashlib.sha256()
     for folder in _KERNEL_FOLDERS:
-        for source in sorted((_PACKAGE / folder).glob("*.py")):
+        for source in sorted((package / folder).rglob("*.py")):
             digest.update(source.read_bytes())
     return digest.hexdigest()
 
@@ -39,9 +38,10 @@ def cache_root() -> Path | None:
 
 
 def _is_writable(folder: Path) -> bool:
+    """Asks, and does not try: thousands of ranks making files would load a shared disk."""
     try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        if not folder.is_dir():
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     except OSError:
         return False
-    return True
+    return os.access(folder, os.W_OK | os.X_OK)

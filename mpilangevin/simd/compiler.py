@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import functools
 import hashlib
+import os
 import shutil
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numba
+from numba.core import caching
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
@@ -52,7 +55,8 @@ def inlined(kernel: Callable[..., Value | None]) -> Any:
 
 def helper(function: Callable[..., Any]) -> Any:
     """A Numba function that only other compiled functions call."""
-    return numba.njit(inline="always", **_OPTIONS)(function)
+    with _replaced(numba.config, "DISABLE_JIT", 0):
+        return numba.njit(inline="always", **_OPTIONS)(function)
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -103,13 +107,34 @@ def _build(
     copy = types.FunctionType(function.__code__, {**function.__globals__, **bound}, name)
     copy.__qualname__ = name
     root = cache_root()
-    if root is not None:
-        settings: Any = numba.config
-        users_folder, settings.CACHE_DIR = settings.CACHE_DIR, str(root / name)
-        try:
-            return compiler(cache=True)(copy)
-        except Exception:  # A damaged entry or a full disk. A real error comes back below.
-            shutil.rmtree(root / name, ignore_errors=True)
-        finally:
-            settings.CACHE_DIR = users_folder
-    return compiler(cache=False)(copy)
+    # Kernels exist only as machine code, so a user's NUMBA_DISABLE_JIT cannot apply to them.
+    with _replaced(numba.config, "DISABLE_JIT", 0):
+        if root is not None:
+            try:
+                with _replaced(numba.config, "CACHE_DIR", str(root / name)), _without_trial_files():
+                    return compiler(cache=True)(copy)
+            except Exception:  # A damaged entry or a full disk. A real error comes back below.
+                shutil.rmtree(root / name, ignore_errors=True)
+        return compiler(cache=False)(copy)
+
+
+def _without_trial_files() -> Any:
+    """Numba tests a cache folder by making a file in it, on each rank and at each start."""
+
+    def make_if_missing(locator: Any) -> None:
+        if not os.path.isdir(locator.get_cache_path()):
+            os.makedirs(locator.get_cache_path(), exist_ok=True)
+
+    locator = getattr(caching, "_CacheLocator", None)
+    is_known = hasattr(locator, "ensure_cache_path")
+    return _replaced(locator, "ensure_cache_path", make_if_missing) if is_known else nullcontext()
+
+
+@contextmanager
+def _replaced(owner: Any, attribute: str, value: Any) -> Iterator[None]:
+    users_value = getattr(owner, attribute)
+    setattr(owner, attribute, value)
+    try:
+        yield
+    finally:
+        setattr(owner, attribute, users_value)

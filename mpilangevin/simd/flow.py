@@ -33,6 +33,14 @@ def when(condition: Value) -> Iterator[None]:
         yield
 
 
+def branch(condition: Value, if_true: Callable[[], object], if_false: Callable[[], object]) -> None:
+    with builder().if_else(condition.llvm) as (first, second):
+        with first:
+            if_true()
+        with second:
+            if_false()
+
+
 @contextmanager
 def repeat_while(condition: Callable[[], Value]) -> Iterator[None]:
     test, body, done = (builder().append_basic_block(name) for name in ("test", "body", "done"))

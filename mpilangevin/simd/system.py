@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 from llvmlite import ir
 
 from .compiler import inlined
@@ -13,13 +16,22 @@ _SPINS_BEFORE_YIELDING = 4096
 
 
 def _call_address(address: Value, *arguments: Value) -> None:
-    """Call a C function whose arguments are all addresses, and drop its result."""
-    signature = ir.FunctionType(ir.VoidType(), [I64] * len(arguments))
+    """Call a C function that takes 64-bit arguments and returns nothing."""
+    _call(ir.VoidType(), address, arguments)
+
+
+def _call_for_status(address: Value, *arguments: Value) -> Value:
+    """Call a C function that takes 64-bit arguments, and return its int."""
+    return Value(_call(I32, address, arguments)).to(I64)
+
+
+def _call(result: Any, address: Value, arguments: Sequence[Value]) -> Any:
+    signature = ir.FunctionType(result, [I64] * len(arguments))
     function = builder().inttoptr(address.llvm, signature.as_pointer())
-    builder().call(function, [each.llvm for each in arguments])
+    return builder().call(function, [each.llvm for each in arguments])
 
 
-def _meet(counter_address: Value, threads: Value) -> None:
+def _wait_for_threads(counter_address: Value, threads: Value) -> None:
     """Wait until all the threads have come. The shared counter starts at 0 and only grows."""
     with when(threads > 1):
         counter = Pointer(counter_address, I64).llvm(0)
@@ -33,4 +45,5 @@ def _meet(counter_address: Value, threads: Value) -> None:
 
 
 call_address = inlined(_call_address)
-meet = inlined(_meet)
+call_for_status = inlined(_call_for_status)
+wait_for_threads = inlined(_wait_for_threads)

@@ -1,0 +1,82 @@
+"""Working out what is already known in a formula, with no change to the rest."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+
+from .arrays import evaluate
+from .tree import NAME, NUMBER, ONE, STENCILS, ZERO, Formula, Operand, fold, number, substitute
+
+
+def simplified(formula: Formula, values: Mapping[str, Operand] | None = None) -> Formula:
+    """The formula with these values put in, numbers combined, and zeros and ones dropped.
+
+    If the result is ZERO, the formula vanishes wherever it is defined. The converse may fail.
+    """
+    return fold(substitute(formula, values or {}), _simplify)
+
+
+def simplifier() -> Callable[[Formula], Formula]:
+    """`simplified`, for many formulas with parts in common. It remembers those."""
+    known: dict[Formula, Formula] = {}
+    return lambda formula: fold(formula, _simplify, known)
+
+
+def _simplify(node: Formula, inner: list[Formula]) -> Formula:
+    operation = node.operation
+    if operation in (NUMBER, NAME):
+        return node
+    node, first, last = node.with_arguments(tuple(inner)), inner[0], inner[-1]
+    if operation in STENCILS:
+        return ZERO if first.is_number() else node
+    if all(each.is_number() for each in inner):
+        value = float(evaluate(node, {}))
+        return number(int(value) if value.is_integer() and abs(value) < 2**53 else value)
+    if any(each.is_number() and not math.isfinite(each.value) for each in inner):
+        return node
+    if operation == "where" and (first.is_number() or inner[1] == last):
+        return last if first == ZERO else inner[1]
+    if operation == "positive":
+        return first
+    if operation == "negative" and first.operation == "negative":
+        return first.arguments[0]
+    if operation in ("+", "-") and ZERO in inner:
+        return first if last == ZERO else last if operation == "+" else _simplify(-last, [last])
+    if (
+        operation == "-"
+        and first == last
+        or operation == "+"
+        and (first == -last or last == -first)
+    ):
+        return ZERO
+    if operation == "*" and ZERO in inner or operation == "/" and first == ZERO:
+        return ZERO
+    if operation in ("*", "/", "**") and last == ONE or operation == "**" and first == ONE:
+        return first
+    if operation == "**" and last == ZERO:
+        return ONE
+    return last if operation == "*" and first == ONE else node
+
+
+def terms_of(formula: Formula) -> list[Formula]:
+    """The terms of the outermost sum, each with its sign. Brackets around sums are opened."""
+    terms, waiting = [], [(formula, False)]
+    while waiting:
+        node, is_negated = waiting.pop()
+        if node.operation in ("+", "-"):
+            first, second = node.arguments
+            waiting += [(second, is_negated != (node.operation == "-")), (first, is_negated)]
+        elif node.operation in ("negative", "positive"):
+            waiting.append((node.arguments[0], is_negated != (node.operation == "negative")))
+        elif node != ZERO:
+            terms.append(-node if is_negated else node)
+    return terms
+
+
+def total(terms: list[Formula]) -> Formula:
+    """The sum of the terms, from left to right."""
+    result = terms[0] if terms else ZERO
+    for term in terms[1:]:
+        result = result - term.arguments[0] if term.operation == "negative" else result + term
+    return result

@@ -1,0 +1,204 @@
+"""A formula as an immutable tree of numbers, names and operations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias, TypeVar
+
+Result = TypeVar("Result")
+Operand: TypeAlias = "Formula | float"
+
+NUMBER, NAME = "number", "name"
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+# Each function's number of arguments.
+FUNCTIONS = {
+    **dict.fromkeys(("exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tanh", "abs"), 1),
+    "minimum": 2,
+    "maximum": 2,
+    "step": 1,
+    "where": 3,
+}
+FIRST_DERIVATIVES = ("ddx", "ddy", "ddz")
+# These read a site's neighbours, so they have a meaning only on a lattice.
+STENCILS = ("lap", *FIRST_DERIVATIVES, "grad2", "div")
+COORDINATES = ("x", "y", "z")
+TIME = "t"
+
+
+class FormulaError(ValueError):
+    """What is wrong with a formula, and at which character (from 0) if that is known."""
+
+    def __init__(self, cause: str, position: int | None = None) -> None:
+        super().__init__(cause, position)
+        self.cause, self.position = cause, position
+
+    def __str__(self) -> str:
+        return self.cause
+
+    def located_in(self, text: str) -> str:
+        """The cause, followed by the place and the text that stands there."""
+        if self.position is None:
+            return self.cause
+        rest = " ".join(text[self.position :].split())
+        if not rest:
+            return f"{self.cause} (at the end of `{' '.join(text.split())[-30:]}`)"
+        shown = rest if len(rest) <= 30 else f"{rest[:27]}..."
+        return f"{self.cause} (at character {self.position + 1}: `{shown}`)"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Formula:
+    """One node. `operation` is NUMBER or NAME with a `value`, or else acts on `arguments`.
+
+    Python's operators build larger formulas. Equal trees compare equal, wherever they were typed.
+
+    >>> 2 * name("rho") - 1
+    2 * rho - 1
+    """
+
+    operation: str
+    arguments: tuple[Formula, ...] = ()
+    value: Any = None
+    position: int | None = None  # in the text that it was read from
+    names: frozenset[str] = field(init=False)
+    operations: frozenset[str] = field(init=False)
+    depth: int = field(init=False)
+    size: int = field(init=False)  # in nodes, with each repeat counted
+    _hash: int = field(init=False)
+
+    def __post_init__(self) -> None:
+        inner, own_name = self.arguments, [self.value] if self.operation == NAME else []
+        derived = {
+            "names": frozenset(own_name).union(*(each.names for each in inner)),
+            "operations": frozenset([self.operation]).union(*(each.operations for each in inner)),
+            "depth": 1 + max((each.depth for each in inner), default=0),
+            "size": 1 + sum(each.size for each in inner),
+            "_hash": hash((self.operation, inner, self.value)),
+        }
+        for attribute, value in derived.items():
+            object.__setattr__(self, attribute, value)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (
+            isinstance(other, Formula)
+            and self._hash == other._hash
+            and (self.operation, self.value) == (other.operation, other.value)
+            and self.arguments == other.arguments
+        )
+
+    def __reduce__(self) -> Any:
+        # Text hashes differ between processes, so another rank must work out its own.
+        return Formula, (self.operation, self.arguments, self.value, self.position)
+
+    def __repr__(self) -> str:
+        from .printing import as_text
+
+        return as_text(self)
+
+    def __add__(self, other: Operand) -> Formula:
+        return apply("+", self, other)
+
+    def __radd__(self, other: float) -> Formula:
+        return apply("+", other, self)
+
+    def __sub__(self, other: Operand) -> Formula:
+        return apply("-", self, other)
+
+    def __rsub__(self, other: float) -> Formula:
+        return apply("-", other, self)
+
+    def __mul__(self, other: Operand) -> Formula:
+        return apply("*", self, other)
+
+    def __rmul__(self, other: float) -> Formula:
+        return apply("*", other, self)
+
+    def __truediv__(self, other: Operand) -> Formula:
+        return apply("/", self, other)
+
+    def __rtruediv__(self, other: float) -> Formula:
+        return apply("/", other, self)
+
+    def __pow__(self, other: Operand) -> Formula:
+        return apply("**", self, other)
+
+    def __neg__(self) -> Formula:
+        return apply("negative", self)
+
+    def is_number(self, number: float | None = None) -> bool:
+        """Whether it is a bare number or, if one is given, that very number."""
+        return self.operation == NUMBER and number in (None, self.value)
+
+    @property
+    def is_local(self) -> bool:
+        """Whether it reads no neighbour."""
+        return self.operations.isdisjoint(STENCILS)
+
+    def with_arguments(self, arguments: tuple[Formula, ...]) -> Formula:
+        return Formula(self.operation, arguments, self.value, self.position)
+
+    def nodes(self) -> Iterator[Formula]:
+        """Every distinct part, in reading order, with each operation before its arguments."""
+        seen, waiting = set(), [self]
+        while waiting:
+            if (node := waiting.pop()) not in seen:
+                seen.add(node)
+                yield node
+                waiting += reversed(node.arguments)
+
+    def position_of(self, wanted: str) -> int | None:
+        """Where this name or function first stands in the text."""
+        found = (each for each in self.nodes() if wanted in (each.value, each.operation))
+        return next(found, self).position
+
+
+def number(value: float) -> Formula:
+    return Formula(NUMBER, value=value)
+
+
+def name(text: str) -> Formula:
+    return Formula(NAME, value=text)
+
+
+def as_formula(operand: Operand) -> Formula:
+    return operand if isinstance(operand, Formula) else number(operand)
+
+
+def apply(operation: str, *arguments: Operand) -> Formula:
+    return Formula(operation, tuple(map(as_formula, arguments)))
+
+
+ZERO, ONE = number(0), number(1)
+
+
+def fold(
+    formula: Formula,
+    combine: Callable[[Formula, list[Result]], Result],
+    known: dict[Formula, Result] | None = None,
+) -> Result:
+    """Work up from the leaves: `combine` gets a node and the results of its arguments.
+
+    Each distinct part is visited once. `known` holds the results so far, and gains the new ones.
+    """
+    results = {} if known is None else known
+    waiting = [formula]
+    while waiting:
+        node = waiting[-1]
+        missing = [] if node in results else [x for x in node.arguments if x not in results]
+        if missing:
+            waiting += reversed(missing)
+        elif waiting.pop() not in results:
+            results[node] = combine(node, [results[each] for each in node.arguments])
+    return results[formula]
+
+
+def substitute(formula: Formula, replacements: Mapping[str, Operand]) -> Formula:
+    """The formula with these names replaced, all at once."""
+    if formula.names.isdisjoint(replacements):
+        return formula
+    known = {name(key): as_formula(value) for key, value in replacements.items()}
+    return fold(formula, lambda node, inner: node.with_arguments(tuple(inner)), known)

@@ -1,0 +1,81 @@
+"""What the models of one density with square-root noise share. The schemes are for these."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from ..lattice.geometry import Lattice
+from ..lattice.segment import Segment
+from ..lattice.stages import Coefficients, PlainStage, next_of
+from ..sampling.maths import exp_and_expm1
+from ..simd.values import Value, fma, where
+from .base import DIFFUSION, NOISE, SOURCE, Field, Model, Numbers, Parameter, lattice_coefficients
+
+DENSITY = Field("rho", low=0.0, high=math.inf)
+RHO, NEW_RHO = DENSITY.name, next_of(DENSITY.name)
+LOGISTIC_PARAMETERS = (Parameter("a"), Parameter("b", minimum=0.0), DIFFUSION, NOISE, SOURCE)
+_NEGLIGIBLE_RATE = 1e-25
+
+
+def density_equation(reaction: str) -> str:
+    return f"D*lap(rho) + {reaction} + h + sqrt(sigma2*rho)*eta"
+
+
+class Kinetics(ABC):
+    """The local terms beyond aρ + h, as kernel code. Subclasses are frozen dataclasses."""
+
+    @abstractmethod
+    def rate_of_change(self, sites: Segment, c: Coefficients, rho: Value) -> Value:
+        """dρ/dt under these terms."""
+
+    @abstractmethod
+    def react(self, sites: Segment, c: Coefficients, rho: Value, time: Value) -> Value:
+        """ρ after `time` under these terms alone."""
+
+    def after_step(self, sites: Segment, c: Coefficients, new_rho: Value) -> None:
+        """Move a second field that depends on this site's ρ alone."""
+        return
+
+
+@dataclass(frozen=True)
+class Logistic(Kinetics):
+    """gρ − bρ², solved exactly. Here g = 0; a subclass takes it from a second field."""
+
+    def growth_rate(self, sites: Segment, c: Coefficients) -> Value | None:
+        """g, from the fields at the start of the step."""
+        return None
+
+    def rate_of_change(self, sites: Segment, c: Coefficients, rho: Value) -> Value:
+        rate, growth = -c["b"] * rho, self.growth_rate(sites, c)
+        return rho * (rate if growth is None else rate + growth)
+
+    def react(self, sites: Segment, c: Coefficients, rho: Value, time: Value) -> Value:
+        growth = self.growth_rate(sites, c)
+        if growth is None:
+            return rho * (1.0 / fma(c["b"] * rho, time, 1.0))
+        gain, gain_less_one = exp_and_expm1(growth * time)
+        # As g → 0, expm1(g·time)/g → time. These choices then give the very bits of the line above.
+        is_zero = abs(growth) < _NEGLIGIBLE_RATE
+        growth, gain_less_one = where(is_zero, 1.0, growth), where(is_zero, time, gain_less_one)
+        return rho * (gain * growth / fma(c["b"] * rho, gain_less_one, growth))
+
+
+@dataclass(frozen=True)
+class DensityModel(Model):
+    """∂ρ/∂t = D∇²ρ + aρ + h + σ√ρ η, plus the terms of its kinetics, and perhaps a second field."""
+
+    @abstractmethod
+    def kinetics(self, p: Numbers) -> Kinetics: ...
+
+    def coefficients(self, p: Numbers, lattice: Lattice, dt: float) -> dict[str, float]:
+        """The numbers that the kernels read. Raises SettingError for values it cannot run."""
+        return {**p, **lattice_coefficients(p, lattice, dt)}
+
+    def later_stages(self) -> tuple[PlainStage, ...]:
+        """Stages that move a second field once the new ρ is complete."""
+        return ()
+
+    def advice_on_blow_up(self, p: Numbers) -> str:
+        return super().advice_on_blow_up(p) if p["b"] else "With b = 0 nothing limits growth"
