@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpilangevin.config.loading import load_config
-from mpilangevin.experiments.initial import set_initial_fields
 from mpilangevin.lattice.stepper import Stepper
+from mpilangevin.simulation.initial import set_initial_fields
 from mpilangevin.storage.fields import Slabs
 from tests.harness import config
 

@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from mpilangevin.config.loading import load_config
-from mpilangevin.experiments.batch import Batch
+from mpilangevin.experiments.spreading.batch import Batch
 from tests.harness import MODELS, config
 from tests.reference import Reference
 

@@ -12,11 +12,11 @@ import numpy as np
 from ._errors import InputError
 from ._paths import user_path
 from .config.loading import Source
-from .experiments.job import Job
-from .experiments.signals import listening
 from .experiments.tasks import Task, new_task, perform, stored_task
 from .parallel.exits import check_that_no_rank_left
 from .parallel.team import Team
+from .runtime.job import Job
+from .runtime.signals import listening
 from .storage.results import Results
 
 

@@ -28,8 +28,8 @@ from harness import (
 import mpilangevin
 from mpilangevin.cli import progress
 from mpilangevin.cli.main import main
-from mpilangevin.experiments.job import Progress
 from mpilangevin.parallel.launch import launched_size
+from mpilangevin.runtime.job import Progress
 
 EXAMPLES = sorted(path.stem for path in (ROOT / "yaml_configs").glob("*.yaml"))
 

@@ -67,14 +67,12 @@ def test_a_cancelling_formula_keeps_its_digits_near_zero():
         part = random_text(rng, 3)
         text = f"({part}) - ({part.replace('u', '0').replace('minim0m', 'minimum')})"
         rewritten = without_cancellation(parse(text), "u", {"a": 0.7})
-        for u in (1e-40, 1e-17, 0.4, 3.0):
-            true = by_python(text, u)
-            assert abs(evaluate(rewritten, {"u": u, "a": 0.7}) - true) <= 1e-9 * (abs(true) + u), (
-                text
-            )
-        checked += (
-            abs(evaluate(parse(text), {"u": 1e-17, "a": 0.7}) - by_python(text, 1e-17)) > 1e-19
-        )
+        true = {u: by_python(part, u) for u in (0, 1e-40, 1e-17, 0.4, 3.0)}
+        with mpmath.workdps(120):
+            true = {u: float(value - true[0]) for u, value in true.items()}
+        for u, value in true.items():
+            assert abs(evaluate(rewritten, {"u": u, "a": 0.7}) - value) <= 1e-9 * (abs(value) + u)
+        checked += abs(evaluate(parse(text), {"u": 1e-17, "a": 0.7}) - true[1e-17]) > 1e-19
     assert checked > 20  # that many were wrong as typed
 
 

@@ -149,7 +149,7 @@ def test_the_cache_notices_an_edit_in_a_subfolder(tmp_path):
 def test_a_warm_start_makes_and_compiles_nothing_after_warming_up():
     source = """if True:
         import sys, harness, mpilangevin.simd.compiler as compiler
-        from mpilangevin.experiments import ensemble
+        from mpilangevin.experiments import replicas
         root, made, late = str(compiler.cache_root()), [], []
 
         def watch(event, arguments):
@@ -158,12 +158,12 @@ def test_a_warm_start_makes_and_compiles_nothing_after_warming_up():
             if is_making and str(arguments[0]).startswith(root):
                 made.append(arguments)
 
-        def warm_up(*arguments, real=ensemble.warm_up):
+        def warm_up(*arguments, real=replicas.warm_up):
             real(*arguments)
             compiler._build = late.append
 
         sys.addaudithook(watch)
-        ensemble.warm_up = warm_up
+        replicas.warm_up = warm_up
         harness.run(harness.config("voter"))
         print(made, late)
     """

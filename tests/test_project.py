@@ -7,11 +7,11 @@ import pytest
 from harness import ROOT, finish, start
 
 import mpilangevin
+from mpilangevin.simd.cache import _KERNEL_FOLDERS
 
 LAYERS = (
-    "cli", "analysis", "experiments", "config", "storage", "schemes", "models", "formulas",
-    "lattice",
-    "parallel", "sampling", "simd",
+    "cli", "analysis", "experiments", "runtime", "simulation", "config", "storage", "statistics",
+    "schemes", "models", "formulas", "lattice", "parallel", "sampling", "simd",
 )  # fmt: skip
 OWNERS = {
     "h5py": "storage",
@@ -25,16 +25,29 @@ OWNERS = {
 
 
 def test_imports_point_down_and_each_library_has_one_owner():
-    for path in (ROOT / "mpilangevin").glob("*/*.py"):
-        layer = path.parent.name
+    for path in (ROOT / "mpilangevin").glob("*/**/*.py"):
+        layer, *inner = path.relative_to(ROOT / "mpilangevin").parts
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             names = [each.name for each in node.names] if isinstance(node, ast.Import) else []
-            names += (
-                [node.module or ""] if isinstance(node, ast.ImportFrom) and node.level != 1 else []
-            )
+            if isinstance(node, ast.ImportFrom) and node.level in (0, len(inner) + 1):
+                names.append(node.module or "")
             for top in (name.partition(".")[0] for name in names):
                 assert OWNERS.get(top, layer) == layer, path
                 assert top not in LAYERS or LAYERS.index(top) > LAYERS.index(layer), path
+
+
+def test_the_cache_watches_every_folder_that_holds_a_kernel():
+    for path in (ROOT / "mpilangevin").glob("*/**/*.py"):
+        if re.search(
+            r"simd\.(values|flow|memory)|import.*\b(compiled|inlined)\b", path.read_text("utf-8")
+        ):
+            assert path.relative_to(ROOT / "mpilangevin").parts[0] in _KERNEL_FOLDERS, path
+
+
+def test_nothing_below_the_models_names_a_field():
+    for layer in ("lattice", "sampling", "simd", "parallel"):
+        for path in (ROOT / "mpilangevin" / layer).rglob("*.py"):
+            assert not re.search(r"\b(rho|phi)(\b|_)", path.read_text("utf-8")), path
 
 
 def test_the_public_names_exist_and_are_documented():

@@ -14,8 +14,9 @@ from harness import EVERY_STEP, ROOT, assert_same_bits, config, contents, run, r
 
 import mpilangevin
 from mpilangevin import InputError
-from mpilangevin.experiments import batch, spreading
-from mpilangevin.experiments.job import Job
+from mpilangevin.experiments.spreading import batch
+from mpilangevin.experiments.spreading import run as spreading
+from mpilangevin.runtime.job import Job
 
 
 @pytest.fixture

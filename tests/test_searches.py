@@ -6,9 +6,9 @@ from harness import assert_same_bits, config, run
 from scipy.signal import lfilter
 
 import mpilangevin
-from mpilangevin.experiments.curvature import Bend, measure_bend, zero_of_curvature
-from mpilangevin.experiments.resources import team_count
-from mpilangevin.experiments.time_averages import time_averages
+from mpilangevin.runtime.resources import team_count
+from mpilangevin.statistics.curvature import Bend, measure_bend, zero_of_curvature
+from mpilangevin.statistics.time_averages import time_averages
 
 
 def test_replica_averages():
@@ -39,15 +39,16 @@ def test_ranks_are_split_between_replicas_and_slabs(shape, replicas, ranks, team
 
 
 def test_averages_are_rewritten_while_replicas_run(monkeypatch):
-    from mpilangevin.experiments import ensemble, job
+    from mpilangevin.experiments import replicas
+    from mpilangevin.runtime import job
 
-    seen, run_lattice = [], ensemble.run_lattice
+    seen, run_lattice = [], replicas.run_lattice
 
     def spy(*arguments):
         seen.append(mpilangevin.load("out").info)
         return run_lattice(*arguments)
 
-    monkeypatch.setattr(ensemble, "run_lattice", spy)
+    monkeypatch.setattr(replicas, "run_lattice", spy)
     monkeypatch.setattr(job, "_RESULTS_SECONDS", 0)
     monkeypatch.setattr(job, "_RESULTS_SHARE", 1e9)
     assert run(config(replicas=3), directory="out").status == "finished"

@@ -6,9 +6,9 @@ from harness import config, run
 from reference import Reference
 
 import mpilangevin
-from mpilangevin.experiments import batch
-from mpilangevin.experiments.enrichment import resample
-from mpilangevin.experiments.spreading import deal
+from mpilangevin.experiments.spreading import batch
+from mpilangevin.experiments.spreading.enrichment import resample
+from mpilangevin.experiments.spreading.run import deal
 
 
 def plain_trials(settings, side, trials, steps):

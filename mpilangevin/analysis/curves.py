@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._errors import InputError
-from ..experiments.estimates import jackknife, weighted_mean
 from ..lattice.geometry import block_edges
+from ..statistics.estimates import jackknife, weighted_mean
 from ..storage.document import SEARCH_KINDS
 from ..storage.results import Results, blocks_of, load
 from .job_arrays import job_array

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ..experiments.published import MANNA_THETA, directed_percolation
+from ..statistics.published import MANNA_THETA, directed_percolation
 from .curves import dimension_of
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from ..experiments.curvature import SUBCRITICAL, measure_bend
+from ..statistics.curvature import SUBCRITICAL, measure_bend
 from ..storage.results import Results
 from .curves import Curves, Run, Window, checked_window, loaded, named
 from .job_arrays import job_array

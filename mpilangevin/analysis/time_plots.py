@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from .._advice import as_typed
 from .._errors import InputError
-from ..experiments.published import directed_percolation
+from ..statistics.published import directed_percolation
 from .curves import Curves
 from .known import known_exponents
 from .notation import concise

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 
 from .._advice import advising_the_shell
 from .._errors import InputError, MpilangevinError
-from ..experiments.signals import listening
 from ..parallel.launch import is_first_process, wait_for_others
+from ..runtime.signals import listening
 
 FAILED, BAD_INPUT = 1, 2
 _INTERRUPTED = 130

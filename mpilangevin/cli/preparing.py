@@ -40,10 +40,10 @@ def init(arguments: Namespace) -> None:
 def check(arguments: Namespace) -> None:
     from ..config.loading import load_config
     from ..experiments.cost import run_seconds
-    from ..experiments.doubts import doubts_about
-    from ..experiments.initial import check_initial_files
-    from ..experiments.resources import check_memory, memory_per_rank
     from ..parallel.launch import is_first_process
+    from ..runtime.resources import check_memory, memory_per_rank
+    from ..simulation.doubts import doubts_about
+    from ..simulation.initial import check_initial_files
     from .progress import describe_seconds
     from .summaries import describe_config
 

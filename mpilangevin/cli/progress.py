@@ -9,7 +9,7 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from ..experiments.job import Progress
+from ..runtime.job import Progress
 
 _FIRST_LINE_SECONDS, _LONGEST_GAP_SECONDS = 10.0, 600.0
 _SETTLING_SECONDS = 3.0  # a rate from the first steps alone is far too low

@@ -11,12 +11,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from .._errors import InputError
-from ..experiments.job import Job, Progress
 from ..experiments.scan import MOST_POINTS
-from ..experiments.signals import listening
 from ..experiments.tasks import Task, new_task, perform, stored_task
 from ..parallel.launch import HOW_TO_GET_MPI, library_name
 from ..parallel.team import Team
+from ..runtime.job import Job, Progress
+from ..runtime.signals import listening
 from ..storage.results import load
 from .arguments import number, optional_number
 from .progress import Display

@@ -17,10 +17,10 @@ from ..config.limits import SEED
 from ..config.loading import load_config
 from ..config.node import Node
 from ..config.settings import Config
-from ..experiments.initial import check_initial_files
-from ..experiments.resources import memory_per_rank
 from ..experiments.runs import parameter_key
 from ..parallel.launch import library_name
+from ..runtime.resources import memory_per_rank
+from ..simulation.initial import check_initial_files
 from ..storage.directory import RunDirectory
 from .bundled import bundled, write_new
 from .memory import node_request_mib

@@ -8,6 +8,7 @@ from .._paths import user_path
 from ..models.base import SettingError
 from ..schemes import SCHEMES
 from . import equation, limits, scalars
+from .model import read_model
 from .node import Node
 from .settings import Config, Output, Spreading, Times, nearest_steps
 
@@ -46,7 +47,7 @@ def _assemble(root: Node, folder: Path, default_directory: Path) -> Config:
         return scalars.integer(top[name], low, high) if name in given else default
 
     warnings: list[str] = []
-    model, parameters = equation.read_model(top["model"], folder, warnings)
+    model, parameters = read_model(top["model"], folder, warnings)
     lattice, halo_depth = equation.read_lattice(top["lattice"], model, is_spreading)
     initial = equation.read_initial(top["initial"], model, folder, is_spreading)
     dt, last_step = _read_time(top["time"])

@@ -9,11 +9,11 @@ import time
 from ..config.settings import Config, Initial, Spreading, Times
 from ..lattice.geometry import Lattice
 from ..lattice.stepper import Stepper
+from ..runtime.resources import team_count
+from ..simulation.initial import set_initial_fields
+from ..statistics.published import directed_percolation
 from ..storage.fields import Slabs
-from .batch import Batch
-from .initial import set_initial_fields
-from .published import directed_percolation
-from .resources import team_count
+from .spreading.batch import Batch
 
 _TRIAL_SITES = 2**15
 _TRIAL_STEPS = 16

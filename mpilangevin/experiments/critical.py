@@ -18,12 +18,19 @@ import numpy as np
 
 from .._errors import InputError
 from ..config.settings import Config, Times
+from ..runtime.job import Job
+from ..statistics.curvature import (
+    CRITICAL,
+    SUBCRITICAL,
+    SUPERCRITICAL,
+    Bend,
+    measure_bend,
+    zero_of_curvature,
+)
 from ..storage.directory import RunDirectory
 from ..storage.document import Document, in_group, read_document
 from ..storage.writing import write_document
-from .curvature import CRITICAL, SUBCRITICAL, SUPERCRITICAL, Bend, measure_bend, zero_of_curvature
-from .ensemble import is_finished, members_of
-from .job import Job
+from .replicas import is_finished, members_of
 from .runs import point_config, run_configs
 from .session import stored_record
 

@@ -15,15 +15,15 @@ from ..lattice.events import Events
 from ..lattice.frame import LARGEST_VALUE
 from ..lattice.stepper import Stepper
 from ..lattice.sums import BlockSummer, Sums
+from ..runtime.job import POLL_SECONDS, Job, Progress, Timetable
+from ..runtime.recovery import newest_checkpoint
 from ..sampling.philox import stream_key
+from ..simulation.initial import file_starts, set_initial_fields
+from ..simulation.series import Series
 from ..storage.directory import RunDirectory
 from ..storage.document import Document
 from ..storage.fields import Slabs, read_fields, write_fields
 from ..storage.writing import write_document
-from .initial import file_starts, set_initial_fields
-from .job import POLL_SECONDS, Job, Progress, Timetable
-from .recovery import newest_checkpoint
-from .series import Series
 
 _MOST_PENDING_SAMPLES = 1024
 _SLOW_DISK_BYTES_PER_SECOND = 100e6  # to allow for a checkpoint before one has been timed

@@ -9,13 +9,13 @@ from .._errors import InputError
 from ..config.loading import load_config
 from ..config.node import suggestion
 from ..config.settings import Config
+from ..runtime.job import Job
+from ..runtime.resources import check_memory, memory_per_rank
 from ..sampling.philox import stream_key
+from ..simulation.initial import file_starts
 from ..storage.directory import RunDirectory
-from .ensemble import run_lattices
-from .initial import file_starts
-from .job import Job
-from .resources import check_memory, memory_per_rank
-from .spreading import run_spreading
+from .replicas import run_lattices
+from .spreading.run import run_spreading
 
 _OTHER_PARAMETERS = ("time.dt", "lattice.dx", "lattice.shape", "initial.rho", "initial.phi")
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from .._errors import InputError
 from ..config.settings import Config, Times
+from ..runtime.job import Job, refreshing
+from ..statistics.time_averages import time_averages
 from ..storage.directory import RunDirectory
 from ..storage.document import Document, in_group, read_document
 from ..storage.writing import write_document
-from .ensemble import is_finished, members_of
-from .job import Job, refreshing
+from .replicas import is_finished, members_of
 from .runs import point_config, run_configs
-from .time_averages import time_averages
 
 MOST_POINTS = 10_000
 _FEWEST_SAMPLES = 2048

@@ -15,14 +15,14 @@ from .._errors import InputError
 from ..config.continuation import continuing
 from ..config.loading import Overrides, load_config
 from ..config.settings import Config
+from ..runtime.initial_changes import warn_of_changed_files
+from ..runtime.job import Job
+from ..runtime.visibility import check_seen, check_shared
+from ..simulation.initial import check_initial_files, file_starts
 from ..storage.claim import Claim
 from ..storage.directory import RunDirectory
 from ..storage.document import SEARCH_KINDS, Document, first_whole
-from .initial import check_initial_files, file_starts
-from .initial_changes import warn_of_changed_files
-from .job import Job
-from .remains import check_points, continuing_parts
-from .visibility import check_seen, check_shared
+from .leftovers import check_points, continuing_parts
 
 
 def stored_record(directory: Path) -> Document | None:

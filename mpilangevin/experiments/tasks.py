@@ -13,10 +13,10 @@ from .._errors import InputError
 from .._paths import user_path
 from ..config.loading import Overrides, Source, load_config
 from ..config.settings import Config
-from .agreement import warn_of_differences
+from ..runtime.agreement import warn_of_differences
+from ..runtime.job import Job
+from ..simulation.doubts import doubts_about
 from .critical import check_search, find_critical
-from .doubts import doubts_about
-from .job import Job
 from .runs import check_fit, parameter_key, run_configs
 from .scan import run_scan, scan_points
 from .session import claimed, stored_config

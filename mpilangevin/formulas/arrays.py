@@ -17,6 +17,10 @@ def _truth(compare: Any) -> Callable[..., Any]:
     return lambda left, right: compare(left, right) * 1.0
 
 
+def _choose(condition: Any, if_true: Any, if_false: Any) -> Any:
+    return np.where(np.not_equal(condition, 0), if_true, if_false)[()]
+
+
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
@@ -30,7 +34,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "==": _truth(np.equal),
     "!=": _truth(np.not_equal),
     "step": lambda x: np.greater_equal(x, 0) * 1.0,
-    "where": lambda condition, yes, no: np.where(np.not_equal(condition, 0), yes, no) * 1.0,
+    "where": _choose,
 }
 # NumPy picks these by instruction set, so nodes could disagree in the last bit of a coefficient.
 _FROM_C_LIBRARY: dict[str, Callable[..., float]] = {

@@ -46,6 +46,13 @@ def census(
     return Census(*moments, *ends)
 
 
+def warm_up_scans() -> None:
+    """Compile, or load from the cache, the two scans."""
+    boxes, corners = np.zeros((1, 1, 1, LANES)), np.zeros((1, 3), np.int64)
+    census(boxes, corners)
+    copy_regions(boxes, corners[0, :1], corners, corners, corners, boxes)
+
+
 @inlined
 def _stamps_equal(address: Value, mark: Value) -> Value:
     return to_bits(Pointer(address, I32).load(0, LANES).equals(mark.to(I32)))

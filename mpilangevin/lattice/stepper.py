@@ -13,6 +13,7 @@ import numpy as np
 from .._errors import InputError
 from ..parallel.messages import Messages
 from ..parallel.team import Team
+from ..sampling.uniform_field import fill_uniform
 from ..simd.memory import aligned_zeros
 from . import driver
 from .events import Events
@@ -57,13 +58,14 @@ def halo_planes(program: Program, lattice: Lattice, ranks: int, halo_depth: int)
 
 
 def warm_up(program: Program, lattice: Lattice, probes: Iterable[PlainStage] = ()) -> None:
-    """Compile, or load from the cache, all that stepping and measuring this program runs."""
+    """Compile, or load from the cache, all that starting, stepping and measuring it runs."""
     one_site = dataclasses.replace(lattice, shape=(1,) * lattice.dimension)
     with Stepper(program, one_site) as stepper:
         stepper.begin(step=0, key=0)
         for probe in probes:
             stepper.probe(probe)
     warm_up_sums()
+    fill_uniform(np.zeros(1), first_site=0, key=0, field_number=0)
 
 
 class Stepper:

@@ -8,7 +8,7 @@ import os
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
-_KERNEL_FOLDERS = ("simd", "sampling", "lattice", "formulas", "models", "schemes", "simulation")
+_KERNEL_FOLDERS = ("simd", "sampling", "lattice", "formulas", "models", "schemes")
 
 
 @functools.cache

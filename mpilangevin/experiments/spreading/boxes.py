@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..config.settings import Config
-from ..lattice.clusters import Census, census, copy_regions
-from ..lattice.frame import LANES
-from ..lattice.geometry import Lattice
-from ..lattice.stages import Program
-from ..lattice.stepper import Stepper
+from ...config.settings import Config
+from ...lattice.clusters import Census, census, copy_regions
+from ...lattice.frame import LANES
+from ...lattice.geometry import Lattice
+from ...lattice.stages import Program
+from ...lattice.stepper import Stepper
 
 FEWEST_SAFE_STEPS = 3  # with less room than this, the clusters move to larger boxes
 _ROOMY_STEPS = 6

@@ -11,14 +11,14 @@ import time
 
 import numpy as np
 
-from .._errors import RunError
-from ..config.settings import Config
-from ..lattice.clusters import Census
-from ..sampling.philox import stream_key
-from ..storage.document import Document, in_group
-from .arena import FEWEST_SAFE_STEPS, Arena, Cohort, box_for, seeded_cohort
+from ..._errors import RunError
+from ...config.settings import Config
+from ...lattice.clusters import Census
+from ...sampling.philox import stream_key
+from ...storage.document import Document, in_group
+from ..lattice_run import failure_message
+from .boxes import FEWEST_SAFE_STEPS, Arena, Cohort, box_for, seeded_cohort
 from .enrichment import resample
-from .lattice_run import failure_message
 
 QUANTITIES = ("survival", "mass", "second_moment")
 _MOST_SITES = 2**22  # a larger cohort is halved, and the halves run one after the other

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..config.settings import Config
 from ..lattice.sums import Sums
+from ..statistics.estimates import standard_error
 from ..storage.document import Document
-from .estimates import standard_error
 
 # Block means take 64 times the room of the series. So they are kept for the first samples, and
 # then only for a few in each doubling of time.

@@ -10,9 +10,9 @@ from pathlib import Path
 from .._advice import as_typed
 from .._errors import InputError
 from ..config.settings import Config
+from ..simulation.initial import file_starts
 from ..storage.directory import RunDirectory
 from ..storage.document import read_document
-from .initial import file_starts
 from .job import Job
 
 

@@ -12,7 +12,7 @@ from ..config.continuation import continuing
 from ..config.settings import Config
 from ..storage.directory import RunDirectory
 from ..storage.document import DamagedFileError, first_whole
-from .ensemble import members_of
+from .replicas import members_of
 from .runs import point_config
 
 

@@ -14,14 +14,14 @@ from .._errors import InputError, MpilangevinError, RunError
 from ..config.settings import Config
 from ..lattice.stepper import warm_up
 from ..parallel.alarm import Alarm
+from ..runtime.job import Job, Progress, refreshing
+from ..runtime.resources import team_count
+from ..runtime.visibility import longest_wait, wait_until
 from ..storage.directory import RunDirectory
 from ..storage.document import Document, read_document
 from ..storage.writing import write_document
-from .job import Job, Progress, refreshing
 from .lattice_run import run_lattice
-from .pooling import Pool
-from .resources import team_count
-from .visibility import longest_wait, wait_until
+from .replica_averages import Pool
 
 
 def members_of(config: Config) -> list[Config]:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..config.settings import Config
-from ..storage.document import Document, in_group
+from ...config.settings import Config
+from ...statistics.estimates import jackknife, standard_error, weighted_mean
+from ...storage.document import Document, in_group
 from .batch import QUANTITIES, trials_in
-from .estimates import jackknife, standard_error, weighted_mean
 
 _GROUPS = 128
 

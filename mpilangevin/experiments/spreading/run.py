@@ -15,17 +15,18 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, RunError
-from ..config.settings import Config
-from ..lattice.stepper import warm_up
-from ..parallel.scatter import scatter
-from ..storage.directory import RunDirectory
-from ..storage.document import Document, read_document
-from ..storage.writing import discard, write_document, write_errors
+from ..._errors import InputError, RunError
+from ...config.settings import Config
+from ...lattice.clusters import warm_up_scans
+from ...lattice.stepper import warm_up
+from ...parallel.scatter import scatter
+from ...runtime.job import POLL_SECONDS, Job, Progress, Timetable
+from ...runtime.recovery import newest_checkpoint
+from ...runtime.resources import node_memory
+from ...storage.directory import RunDirectory
+from ...storage.document import Document, read_document
+from ...storage.writing import discard, write_document, write_errors
 from .batch import Batch
-from .job import POLL_SECONDS, Job, Progress, Timetable
-from .recovery import newest_checkpoint
-from .resources import node_memory
 from .trial_totals import TrialTotals
 
 _SLICE_SECONDS = 3 * POLL_SECONDS
@@ -34,6 +35,7 @@ _SLICE_SECONDS = 3 * POLL_SECONDS
 def run_spreading(job: Job, config: Config) -> str | None:
     """Returns why it stopped early, or None if it finished."""
     job.team.root_first(lambda: warm_up(config.program(), config.lattice))
+    job.team.root_first(warm_up_scans)
     return _SpreadingRun(job, config).run()
 
 

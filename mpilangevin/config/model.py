@@ -1,0 +1,58 @@
+"""The `model` section."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from ..formulas.arrays import CONSTANTS
+from ..models import MODELS
+from ..models.base import Model, SettingError
+from ..models.custom import Custom
+from . import reaction, scalars
+from .equation import find_file
+from .node import Node
+
+
+def read_model(node: Node, folder: Path, warnings: list[str]) -> tuple[Model, dict[str, float]]:
+    """The model and its numbers. What is odd but harmless is added to `warnings`."""
+    name = node.find("name")
+    if name is None:
+        raise node.error(f"needs `name:` ({', '.join(MODELS)}) and the model's parameters")
+    kind = MODELS[scalars.choice(name, MODELS)]
+    options = [each for each in ("noise", "reaction") if each in kind.__dataclass_fields__]
+    defaults: dict[str, Any] = {}
+    unused: tuple[str, ...] = ()
+    if kind is Custom:
+        read = _read_reaction(node, folder)
+        is_set = {*read.defaults, *node.value}
+        own = (x for x in read.formula.names - {"rho"} if x in is_set or x not in CONSTANTS)
+        model: Model = Custom(read.formula, tuple(sorted(own)))
+        defaults, unused = dict(read.defaults), read.unused
+    else:
+        model = kind(**{x: scalars.text(given).lower() for x in options if (given := node.find(x))})
+
+    parameters = model.parameters()
+    defaults |= {each.name: each.default for each in parameters if each.default is not None}
+    names = [each.name for each in parameters]
+    required = [each for each in names if each not in defaults]
+    entries = node.section(["name", *options, *names, *unused], required)
+    for each in sorted(entries.keys() & {*unused} - {*names}):
+        warnings.append(f"{entries[each].place}: has no effect, since the reaction does not use it")
+    values = {}
+    for parameter in parameters:
+        key = parameter.name
+        fallback = Node(defaults.get(key), node.child_key(key), node.source, node.line)
+        values[key] = scalars.number(entries.get(key, fallback), parameter.minimum)
+    return model, values
+
+
+def _read_reaction(section: Node, folder: Path) -> reaction.Reaction:
+    if (node := section.find("reaction")) is None:
+        raise SettingError("model.reaction", "is missing: give a Python file, or a formula in rho")
+    if callable(node.value):
+        return reaction.reaction_of_function(node.value, node, section.value)
+    if (text := scalars.text(node)).lower().endswith(".py"):
+        function = reaction.function_in(find_file(node, folder), node)
+        return reaction.reaction_of_function(function, node, section.value)
+    return reaction.reaction_of_text(text, node, section.value)

@@ -1,0 +1,1 @@
+"""Spreading trials: many small clusters, each grown from one seed."""

@@ -1,0 +1,1 @@
+"""What surrounds a run: signals, the clock, recovery, and estimates of cost and memory."""

@@ -1,0 +1,1 @@
+"""A lattice in memory: its initial fields, its steps and its observables."""

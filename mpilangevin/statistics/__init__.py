@@ -1,0 +1,1 @@
+"""Error bars, correlations and fits: arrays in, arrays out."""

@@ -1,0 +1,27 @@
+"""What a stored file holds, and how far it has got. Files and users see the values, as text."""
+
+from __future__ import annotations
+
+from enum import Enum
+
+
+class _Label(str, Enum):
+    def __str__(self) -> str:
+        return str(self.value)
+
+
+class Kind(_Label):
+    LATTICE = "lattice"
+    ENSEMBLE = "ensemble"  # the average over a lattice's replicas
+    SPREADING = "spreading"
+    SCAN = "scan"
+    CRITICAL = "critical"
+    SNAPSHOT = "snapshot"
+    BATCH = "batch"  # spreading trials that were under way at a checkpoint
+
+
+class Status(_Label):
+    RUNNING = "running"  # a killed job leaves this
+    STOPPED = "stopped"
+    FINISHED = "finished"
+    FAILED = "failed"
