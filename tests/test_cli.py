@@ -207,7 +207,8 @@ def test_a_tilde_is_expanded_in_every_path(monkeypatch, tmp_path):
     mpilangevin.plot("~/out", "~/api.png")
     assert mpilangevin.analyze("~/out")["directory"] == str(tmp_path / "home/out")
     assert f"directory={tmp_path}/home/new\n" in Path("home/job.sh").read_text()
-    assert len(os.listdir("home")) == 7 and not Path("~").exists()
+    written = {"dp.yaml", "out.csv", "out.png", "api.csv", "api.png"}
+    assert written <= set(os.listdir("home")) and not Path("~").exists()
 
 
 def test_a_missing_file_names_the_node(capsys):
