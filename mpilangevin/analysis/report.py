@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from ..statistics.curvature import SUBCRITICAL, measure_bend
+from ..statistics.curvature import SUBCRITICAL, measure_curvature
 from ..storage.results import Results
 from .curves import Curves, Run, Window, checked_window, loaded, named
 from .job_arrays import job_array
@@ -130,11 +130,11 @@ def _report_curves(curves: Curves, window: Window | None) -> dict[str, Any]:
         value, error = curves.slope("interface_density", rows, np.reciprocal)
         report["interface_slope"] = {"value": value, "error": error, "window": [first, last]}
     else:
-        bend = measure_bend(
+        bend = measure_curvature(
             curves.t, curves.tables[curves.main_series], curves.weights, first, last
         )
         report["regime"] = SUBCRITICAL if curves.dies_out else bend.verdict
-        report["curvature"] = {"value": bend.curvature, "error": bend.error}
+        report["curvature"] = {"value": bend.value, "error": bend.error}
     return {**report, "warnings": _warnings(curves, rows[-1])}
 
 

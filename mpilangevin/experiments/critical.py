@@ -23,8 +23,8 @@ from ..statistics.curvature import (
     CRITICAL,
     SUBCRITICAL,
     SUPERCRITICAL,
-    Bend,
-    measure_bend,
+    Curvature,
+    measure_curvature,
     zero_of_curvature,
 )
 from ..storage.directory import RunDirectory
@@ -94,7 +94,7 @@ class _Search:
             config.time_of(self._horizon) < _FIRST_HORIZON and 2 * self._horizon <= config.last_step
         ):
             self._horizon *= 2
-        self._seen: dict[tuple[float, int], Bend] = {}
+        self._seen: dict[tuple[float, int], Curvature] = {}
         self._estimate: Estimate | None = None
         self._message = "not finished"
 
@@ -182,7 +182,7 @@ class _Search:
         fitted = Estimate(now[0], 2 * now[1] + drift, now[1])
         return min(fitted, self._whole_bracket(), key=lambda estimate: estimate.half_width)
 
-    def _bends(self, values: list[float], steps: int | None = None) -> list[Bend]:
+    def _bends(self, values: list[float], steps: int | None = None) -> list[Curvature]:
         job, points = self._job, [self._point(value, self._horizon) for value in values]
         unfinished = job.team.on_root(lambda: self._still_to_run(values))
         if unfinished and (
@@ -232,7 +232,7 @@ class _Search:
         series = {
             "parameter": [value for value, _ in self._seen],
             "t": [self._config.time_of(steps) for _, steps in self._seen],
-            "curvature": [bend.curvature for bend in self._seen.values()],
+            "curvature": [bend.value for bend in self._seen.values()],
             "curvature_error": [bend.error for bend in self._seen.values()],
         }
         arrays = in_group("series", {name: np.array(each, float) for name, each in series.items()})
@@ -247,7 +247,7 @@ def _tidy(value: float, scale: float) -> float:
     return round(value, 9 - math.floor(math.log10(scale)))
 
 
-def _bend_of(config: Config, steps: int) -> Bend:
+def _bend_of(config: Config, steps: int) -> Curvature:
     blocks = read_document(RunDirectory(config.output.directory).results).group("blocks")
     table, stop = blocks["survival" if config.spreading else "rho"], config.time_of(steps)
-    return measure_bend(blocks["t"], table, blocks["weight"], stop / WINDOW, stop)
+    return measure_curvature(blocks["t"], table, blocks["weight"], stop / WINDOW, stop)

@@ -1,4 +1,7 @@
-"""The log-log bend of a decay, and the parameter at which it vanishes. No exponent is assumed."""
+"""The curvature of a decay on log-log axes, and the parameter at which it vanishes.
+
+A critical decay is straight there, whatever its exponent.
+"""
 
 from __future__ import annotations
 
@@ -11,52 +14,59 @@ from .estimates import jackknife, weighted_mean
 
 SUBCRITICAL, CRITICAL, SUPERCRITICAL = "sub-critical", "critical", "super-critical"
 _SIGNIFICANCE = 3.5  # standard errors
-_SMALLEST_BEND = 0.1  # of the exponent: corrections to scaling bend a critical decay a little
+_SMALLEST_CURVATURE = 0.1  # of the exponent: corrections to scaling bend a critical decay a little
 _FLAT = 0.02  # a decay exponent below this is a plateau
 
 
 @dataclass(frozen=True)
-class Bend:
-    """`curvature` is the decay exponent of the later half of a window less that of the earlier."""
+class Curvature:
+    """How far a decay is from a power law, within a window of time.
+
+    Attributes:
+        verdict: SUBCRITICAL, CRITICAL or SUPERCRITICAL.
+        value: the decay exponent in the later half of the window, less that in the earlier half.
+        error: the standard error of `value`.
+        early_exponent: the decay exponent in the earlier half.
+    """
 
     verdict: str
-    curvature: float = math.nan
+    value: float = math.nan
     error: float = math.nan
     early_exponent: float = math.nan
 
 
-def measure_bend(
+def measure_curvature(
     times: np.ndarray, table: np.ndarray, weights: np.ndarray, start: float, stop: float
-) -> Bend:
-    """`table` is [time, part]. The samples nearest to the window's ends and middle are used."""
+) -> Curvature:
+    """The curvature of `table[time, block]`, from the samples nearest to start, middle and stop."""
     logs = np.log(np.maximum(times, 1e-300))
     rows = [int(np.argmin(abs(logs - math.log(t)))) for t in (start, math.sqrt(start * stop), stop)]
     if weighted_mean(table[rows[-1]], weights) <= 0:
-        return Bend(SUBCRITICAL)
+        return Curvature(SUBCRITICAL)
 
     def exponents(means: np.ndarray) -> np.ndarray:
         early, late = -np.diff(np.log(means), axis=0) / np.diff(logs[rows])[:, None]
         return np.stack([early, late, late - early])
 
     (early, late, curvature), (_, late_error, error) = jackknife(exponents, weights, table[rows])
-    is_clear = abs(curvature) > max(_SIGNIFICANCE * error, _SMALLEST_BEND * abs(early))
+    is_clear = abs(curvature) > max(_SIGNIFICANCE * error, _SMALLEST_CURVATURE * abs(early))
     if late + late_error < _FLAT:
         verdict = SUPERCRITICAL
-    elif len(weights) > 1 and not np.isfinite(error):  # a single part is still alive
+    elif len(weights) > 1 and not np.isfinite(error):  # a single block is still alive
         verdict = SUBCRITICAL
     elif is_clear:
         verdict = SUBCRITICAL if curvature > 0 else SUPERCRITICAL
     else:
         verdict = CRITICAL
-    return Bend(verdict, float(curvature), float(error), float(early))
+    return Curvature(verdict, float(curvature), float(error), float(early))
 
 
-def zero_of_curvature(values: list[float], bends: list[Bend]) -> tuple[float, float] | None:
+def zero_of_curvature(values: list[float], measured: list[Curvature]) -> tuple[float, float] | None:
     """Where a parabola through the curvatures crosses zero, and the standard error of that."""
     usable = [
-        (value, bend.curvature, bend.error)
-        for value, bend in zip(values, bends, strict=True)
-        if bend.error > 0 and abs(bend.curvature) < 1.5 * abs(bend.early_exponent)
+        (value, curvature.value, curvature.error)
+        for value, curvature in zip(values, measured, strict=True)
+        if curvature.error > 0 and abs(curvature.value) < 1.5 * abs(curvature.early_exponent)
     ]
     if len(usable) < 4:
         return None

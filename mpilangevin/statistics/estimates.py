@@ -1,4 +1,7 @@
-"""Error bars from independent parts: spatial blocks, replicas, batches, or stretches of time."""
+"""Error bars from independent blocks of data.
+
+A block is a region of a lattice, a replica, a batch of trials, or a long stretch of time.
+"""
 
 from __future__ import annotations
 
@@ -8,16 +11,16 @@ from typing import Any
 import numpy as np
 
 
-def weighted_mean(parts: np.ndarray, weights: np.ndarray) -> Any:
-    """Over the last axis. Each row is summed alike, however many rows there are."""
-    return (parts * weights).sum(axis=-1) / weights.sum()
+def weighted_mean(blocks: np.ndarray, weights: np.ndarray) -> Any:
+    """The mean over the last axis. A row's bits do not depend on how many rows there are."""
+    return (blocks * weights).sum(axis=-1) / weights.sum()
 
 
-def standard_error(parts: np.ndarray, weights: np.ndarray) -> Any:
-    """Of the weighted mean, if a part's variance falls as 1/weight. NaN with only one part."""
+def standard_error(blocks: np.ndarray, weights: np.ndarray) -> Any:
+    """The error of `weighted_mean`, if a block's variance falls as 1/weight. NaN for one block."""
     if len(weights) < 2:
-        return np.full(parts.shape[:-1], np.nan)
-    deviations = parts - weighted_mean(parts, weights)[..., None]
+        return np.full(blocks.shape[:-1], np.nan)
+    deviations = blocks - weighted_mean(blocks, weights)[..., None]
     size = np.maximum(np.abs(deviations).max(axis=-1, initial=0), 1e-300)  # keeps squares in range
     variance = weighted_mean((deviations / size[..., None]) ** 2, weights) / (len(weights) - 1)
     return size * np.sqrt(variance)
