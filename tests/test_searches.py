@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 
 import mpilangevin
 from mpilangevin.runtime.resources import team_count
-from mpilangevin.statistics.curvature import Bend, measure_bend, zero_of_curvature
+from mpilangevin.statistics.curvature import Curvature, measure_curvature, zero_of_curvature
 from mpilangevin.statistics.time_averages import time_averages
 
 
@@ -163,7 +163,9 @@ def test_curvature_assumes_no_exponent(exponent):
         "super-critical": (t**-1.0 + 1 / 300) ** exponent,
     }
     for verdict, curve in curves.items():
-        assert measure_bend(t, curve[:, None] * noise, np.ones(64), 10, 1000).verdict == verdict
+        assert (
+            measure_curvature(t, curve[:, None] * noise, np.ones(64), 10, 1000).verdict == verdict
+        )
 
 
 def test_the_zero_of_the_curvature_has_an_honest_error():
@@ -171,7 +173,7 @@ def test_the_zero_of_the_curvature_has_an_honest_error():
     for _ in range(300):
         curvatures = -6 * (values - 1.852) + 90 * (values - 1.852) ** 2 + 0.006 * rng.normal(size=5)
         root, error = zero_of_curvature(
-            list(values), [Bend("", each, 0.006, 0.16) for each in curvatures]
+            list(values), [Curvature("", each, 0.006, 0.16) for each in curvatures]
         )
         scores.append(abs(root - 1.852) / error)
     assert 0.93 < np.mean(np.array(scores) < 2) < 1
@@ -180,7 +182,7 @@ def test_the_zero_of_the_curvature_has_an_honest_error():
 @pytest.mark.parametrize("direction", [1, -1])
 def test_a_plateau_is_not_taken_for_a_second_critical_point(direction):
     values = np.linspace(0.5, 0.7, 5)
-    bends = [Bend("", 8 * (x - 0.57) * (x - 0.71), 0.005, 0.1) for x in values]
+    bends = [Curvature("", 8 * (x - 0.57) * (x - 0.71), 0.005, 0.1) for x in values]
     root, _ = zero_of_curvature(list(direction * values), bends)
     assert root == pytest.approx(direction * 0.57)
 
