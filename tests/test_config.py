@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from harness import config, run, write_config
+from harness import ROOT, config, run, write_config
 
 import mpilangevin
 from mpilangevin import InputError
 from mpilangevin.config import limits
 from mpilangevin.config.loading import load_config
+from mpilangevin.config.reference import with_table_of_keys
 
 CLEAN = """\
 model:
@@ -226,7 +227,7 @@ def test_odd_spaces_in_a_path_are_kept(space):
     for written, meant in [(f'"{name}"', name), (f"&p '{name}'", name), (name, name)]:
         text = f"{CLEAN}\u00a0\u00a0directory:\u200b\u3000{written}\u3000# é\n"
         assert load(text).output.directory == Path(meant)
-    start = load(f"\ufeffinitial: {{rho: {{file: 'é{name}.npy'}}}}\n{CLEAN}").rho
+    start = load(f"\ufeffinitial: {{rho: {{file: 'é{name}.npy'}}}}\n{CLEAN}").initial["rho"]
     assert Path(start.value).name == f"é{name}.npy"
     if space != "\t":
         assert (
@@ -298,6 +299,11 @@ def test_the_resolved_config_reads_back_as_itself():
     ):
         first = load_config(settings)
         assert load_config(first.as_dict()) == first
+
+
+def test_the_manual_lists_the_declared_keys():
+    page = (ROOT / "docs/config.md").read_text("utf-8")
+    assert page == with_table_of_keys(page), "python -m mpilangevin.config.reference docs/config.md"
 
 
 def test_times_go_to_the_nearest_step():

@@ -1,4 +1,4 @@
-"""What may change when a stored run goes on."""
+"""Refusing the changes that a stored run cannot make on the way. Each key declares its rule."""
 
 from __future__ import annotations
 
@@ -7,33 +7,40 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from .._errors import InputError
+from .keys import Key, OnResume, keys_of
 from .settings import Config
-
-_FREE_KEYS = ("output", "measure", "replicas", "time.t_max", "lattice.halo_depth")
 
 
 def continuing(config: Config, stored: Mapping[str, Any]) -> Config:
     """`config`, with the stored seed if it has none. Any change of physics is refused."""
     if config.seed is None:
         config = dataclasses.replace(config, seed=stored["seed"])
-    changes = list(_differences(stored, config.as_dict(), ""))
-    if (stored["replicas"] == 1) != (config.replicas == 1) or config.replicas < stored["replicas"]:
-        changes.append(("replicas", stored["replicas"], config.replicas))
-    if config.replicas > 1 and stored["measure"] != config.measure.as_setting():
-        changes.append(("measure", stored["measure"], config.measure.as_setting()))
-    for key, old, new in changes:
-        raise InputError(
-            f"{key}: is {new}, but the run in {config.output.directory} has {old}. A run cannot "
-            "change this on the way: restore the value, or start in another directory"
-        )
+    settings = config.as_dict()
+    for key in keys_of(Config):
+        old, new = key.setting_in(stored), key.setting_in(settings)
+        if old == new or _may_change(key, old, new, config):
+            continue
+        changes = [(key.name, old, new)] if key.is_inline else _differences(key.name, old, new)
+        for name, before, now in changes:
+            raise InputError(
+                f"{name}: is {now}, but the run in {config.output.directory} has {before}. A run "
+                "cannot change this on the way: restore the value, or start in another directory"
+            )
     return config
 
 
-def _differences(old: Any, new: Any, key: str) -> Iterator[tuple[str, Any, Any]]:
-    if key in _FREE_KEYS:
-        return
+def _may_change(key: Key, old: Any, new: Any, config: Config) -> bool:
+    if key.on_resume is OnResume.FREE_WITHOUT_REPLICAS:
+        return config.replicas == 1
+    if key.on_resume is OnResume.MAY_GROW:
+        return bool(1 < old < new)  # a single run has another layout on disk
+    return key.on_resume is OnResume.FREE
+
+
+def _differences(key: str, old: Any, new: Any) -> Iterator[tuple[str, Any, Any]]:
+    """The innermost keys that differ, each with its old and its new value."""
     if isinstance(old, Mapping) and isinstance(new, Mapping):
         for name in sorted({*old, *new}, key=lambda name: (name != "name", name)):
-            yield from _differences(old.get(name), new.get(name), f"{key}.{name}" if key else name)
+            yield from _differences(f"{key}.{name}", old.get(name), new.get(name))
     elif old != new:
         yield key, old, new

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -11,6 +12,7 @@ from .._advice import as_typed
 from .._errors import InputError
 from .._paths import user_path
 from . import decoding, yaml_tree
+from .keys import keys_of
 from .node import Node, from_python
 from .settings import Config
 from .validation import validate
@@ -18,9 +20,6 @@ from .validation import validate
 Source: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any]"
 # Either `key=value` texts, as on the command line, or a dict from dotted keys to values.
 Overrides: TypeAlias = "Iterable[str] | Mapping[str, Any] | None"
-
-# Sections that hold exactly one of their keys, so that setting one replaces the other.
-_EXCLUSIVE = ("measure", "initial.rho", "initial.phi", "output.snapshots")
 
 
 def load_config(source: Source, overrides: Overrides = None, label: str = "config") -> Config:
@@ -60,14 +59,38 @@ def _override_nodes(overrides: Overrides) -> Iterable[Node]:
 
 
 def _place(root: Node, new: Node) -> None:
+    """Put an override in the tree, in place of its key and of the keys that it excludes."""
     *sections, last = new.key.split(".")
+    equations = (root.find("model") or root).find("equations")
+    fields = equations.value if equations and isinstance(equations.value, dict) else ()
     node = root
     for name in sections:
-        child = node.find(name)
-        if child is None:
-            child = node.value[name] = Node(None, node.child_key(name), new.source)
-        if not isinstance(child.value, dict) or child.key.lower() in _EXCLUSIVE:
-            child.value = {}
-        node = child
-    old = node.find(last)
-    node.value[next((key for key, each in node.value.items() if each is old), last)] = new
+        spelled = _spelling_in(node, name, fields)
+        child = node.value.get(spelled) or Node(None, node.child_key(name), new.source)
+        entries = dict(child.value) if isinstance(child.value, dict) else {}
+        # A copy, since a YAML alias may share the node with another key.
+        node.value[spelled] = dataclasses.replace(child, value=entries)
+        node = node.value[spelled]
+    excluded = _excluded_by(new.key.lower())
+    node.value = {name: each for name, each in node.value.items() if name.lower() not in excluded}
+    node.value[_spelling_in(node, last, fields)] = new
+
+
+def _spelling_in(section: Node, name: str, fields: Collection[str]) -> str:
+    """How the section spells this key. Two fields stay apart even if only their case differs."""
+    alike = (
+        each
+        for each in section.value
+        if each.lower() == name.lower() and not (each in fields and name in fields)
+    )
+    return name if name in section.value else next(alike, name)
+
+
+def _excluded_by(dotted: str) -> set[str]:
+    """The entries that cannot stand beside this one."""
+    *sections, last = dotted.split(".")
+    for key in keys_of(Config):
+        owner = ".".join(sections[: len(sections) - key.type.alternatives_depth])
+        if owner == key.name and last in key.type.alternatives:
+            return set(key.type.alternatives) - {last}
+    return set()

@@ -14,7 +14,9 @@ from .equation import find_file
 from .node import Node
 
 
-def read_model(node: Node, folder: Path, warnings: list[str]) -> tuple[Model, dict[str, float]]:
+def read_model(
+    node: Node, folder: Path, warnings: list[str], order_parameter: Node | None
+) -> tuple[Model, dict[str, float]]:
     """The model and its numbers. What is odd but harmless is added to `warnings`."""
     name = node.find("name")
     if name is None:

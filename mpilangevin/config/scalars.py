@@ -1,12 +1,14 @@
-"""Numbers, durations and words, as people write them."""
+"""Numbers, durations, words and paths, as people write them."""
 
 from __future__ import annotations
 
 import math
+import os
 import re
 from collections.abc import Collection
 from decimal import Decimal
 from fractions import Fraction
+from pathlib import Path
 
 from .node import Node, suggestion
 
@@ -86,6 +88,13 @@ def text(node: Node) -> str:
     if not isinstance(node.value, str) or not node.value or "\0" in node.value:
         raise node.error(f"must be text, not {node.describe()}")
     return node.value
+
+
+def find_file(node: Node, folder: Path) -> Path:
+    """A relative path is looked for beside the config, and then in the working directory."""
+    written = os.path.expanduser(text(node))
+    beside = folder / written
+    return Path(os.path.abspath(beside if os.path.exists(beside) else written))
 
 
 def choice(node: Node, names: Collection[str]) -> str:

@@ -1,9 +1,8 @@
-"""The validated config. `Config.as_dict` is the resolved form that every output file stores."""
+"""The validated config. Each attribute declares the keys that it is read from: see `keys`."""
 
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,91 +10,183 @@ from typing import Any
 
 import numpy as np
 
+from .._paths import user_path
 from ..lattice.geometry import Lattice
 from ..lattice.stages import Program
 from ..models.base import Model
-from ..schemes import build_program
+from ..schemes import SCHEMES, build_program
+from . import lattice_keys, limits, model_keys, scalars
+from .keys import (
+    DURATION,
+    FLAG,
+    LEFT_OUT,
+    POSITIVE,
+    OnResume,
+    ValueType,
+    key,
+    made_from,
+    one_of,
+    resolved_settings,
+    section,
+    whole_number,
+)
+from .starts import STARTS, Initial
+from .times import END_TIME, Times, nearest_steps, schedule
 
+__all__ = ["Config", "Initial", "Output", "Spreading", "Times", "nearest_steps"]
 
-def nearest_steps(times: Any, dt: float) -> np.ndarray:
-    return np.asarray(np.floor(np.minimum(np.asarray(times, float) / dt, 2.0**62) + 0.5), np.int64)
-
-
-@dataclass(frozen=True)
-class Initial:
-    kind: str  # uniform, random, point or file
-    value: Any
-    place: str = field(default="", compare=False)  # where it was written, for later messages
-    checksum: str | None = field(default=None, compare=False)  # of a file's values, once read
-
-    def as_setting(self) -> Any:
-        value = list(self.value) if self.kind == "random" else self.value
-        return value if self.kind == "uniform" else {self.kind: value}
-
-
-@dataclass(frozen=True)
-class Times:
-    """When to measure, or to take snapshots."""
-
-    kind: str = "per_decade"
-    value: Any = 20
-
-    def steps(self, dt: float, last_step: int) -> np.ndarray:
-        """The steps it asks for, up to `last_step`. A longer run keeps them all."""
-        if self.kind == "times":
-            times = self.value
-        elif self.kind == "every":
-            interval = max(self.value, dt)
-            times = interval * np.arange(math.floor(last_step * dt / interval) + 2)
-        else:
-            first, last = (self.value * math.log10(each * dt) for each in (0.5, last_step + 1))
-            times = 10.0 ** (np.arange(math.floor(first), math.ceil(last) + 1) / self.value)
-        steps = nearest_steps(times, dt)
-        return np.unique(steps[steps <= last_step])
-
-    def as_setting(self) -> dict[str, Any]:
-        return {self.kind: list(self.value) if self.kind == "times" else self.value}
-
-    def most_samples(self, dt: float, last_step: int) -> float:
-        if self.kind == "times":
-            return len(self.value)
-        if self.kind == "every":
-            return float(last_step * dt / max(self.value, dt))
-        return float(self.value * math.log10(2 * last_step + 2))
+_FEWEST_BATCHES = 32  # for a usable error bar
+_LARGEST_DEFAULT_BATCH = 1024
+_PATH = ValueType(
+    lambda node, _: user_path(scalars.text(node), node.place), lambda path, _: str(path), "a path"
+)
 
 
 @dataclass(frozen=True)
 class Output:
-    directory: Path
-    snapshots: Times = Times("times", ())
-    checkpoint_every: float | None = 1800.0
-    wall_time: float | None = None
+    """Where and when a run writes. Durations are in seconds, and None is never."""
+
+    directory: Path = key(
+        "output.directory",
+        _PATH,
+        "the run's directory, relative to the working directory",
+        default=lambda reading: reading.default_directory,
+        default_help="`runs/` and the config's name",
+        on_resume=OnResume.FREE,
+    )
+    snapshots: Times = key(
+        "output.snapshots",
+        schedule(limits.SNAPSHOTS),
+        "when to store the fields. A bare list is a list of times",
+        default=[],
+        default_help="none",
+        on_resume=OnResume.FREE,
+        may_be_empty=True,
+    )
+    checkpoint_every: float | None = key(
+        "output.checkpoint_every",
+        DURATION,
+        "the time between checkpoints",
+        default="30m",
+        on_resume=OnResume.FREE,
+        may_be_empty=True,
+    )
+    wall_time: float | None = key(
+        "output.wall_time",
+        DURATION,
+        "stop with a checkpoint before this much time has passed",
+        default="never",
+        on_resume=OnResume.FREE,
+        always_stored=True,
+        may_be_empty=True,
+    )
 
 
 @dataclass(frozen=True)
 class Spreading:
-    trials: int
-    batch: int  # trials that run side by side; with enrichment, one population
-    enrich: bool
-    has_box: bool  # whether `lattice.shape` confines each trial
+    """Trials that each start from one seed."""
+
+    trials: int = key(
+        "spreading.trials",
+        whole_number(1, limits.TRIALS),
+        "how many clusters to grow from a seed: see [experiments](experiments.md)",
+    )
+    batch: int = key(
+        "spreading.batch",
+        whole_number(1, limits.BATCH),
+        "trials that run side by side; with `enrich`, one population",
+        default=lambda reading: min(
+            -(-reading["spreading.trials"] // _FEWEST_BATCHES), _LARGEST_DEFAULT_BATCH
+        ),
+        default_help=f"trials / {_FEWEST_BATCHES}, at most {_LARGEST_DEFAULT_BATCH}",
+    )
+    enrich: bool = key(
+        "spreading.enrich",
+        FLAG,
+        "replace dead trials by copies of live ones",
+        default=False,
+        always_stored=True,
+    )
+    # Whether `lattice.shape` confines each trial.
+    has_box: bool = made_from(build=lambda reading: reading.has("lattice.shape"))
 
 
 @dataclass(frozen=True)
 class Config:
-    model: Model
-    parameter_values: tuple[tuple[str, float], ...]
-    lattice: Lattice  # of one site, for trials with no box
-    halo_depth: int
-    scheme: str
-    dt: float
-    last_step: int
-    starts: tuple[tuple[str, Initial], ...]  # of the fields that have one, in the model's order
-    seed: int | None  # None until one is drawn or read from a stored run
-    replicas: int
-    first_replica: int
-    measure: Times
-    output: Output
-    spreading: Spreading | None
+    """Everything that defines a run. It is immutable, and has been checked."""
+
+    model: Model = made_from(model_keys.MODEL, build=lambda reading: reading.model)
+    parameter_values: tuple[tuple[str, float], ...] = made_from(
+        build=lambda reading: tuple(reading["model"][1].items())
+    )
+    # Of one site, for trials with no box.
+    lattice: Lattice = made_from(*lattice_keys.KEYS, build=lattice_keys.build_lattice)
+    halo_depth: int = key(
+        "lattice.halo_depth",
+        dataclasses.replace(
+            whole_number(1, limits.HALO_DEPTH),
+            write=lambda depth, config: depth if lattice_keys.has_shape(config) else LEFT_OUT,
+        ),
+        "exchange halos only every so many steps: see [performance](performance.md)",
+        default=1,
+        on_resume=OnResume.FREE,
+        always_stored=True,
+    )
+    scheme: str = key(
+        "scheme",
+        one_of(SCHEMES),
+        "how a step is split: see [schemes](schemes.md)",
+        default=lambda reading: reading.model.default_scheme,
+        default_help="the model's",
+    )
+    dt: float = key("time.dt", POSITIVE, "the time step")
+    last_step: int = key("time.t_max", END_TIME, "the end", on_resume=OnResume.FREE)
+    # Of the public fields in the model's order, and then of parameters with a value for each site.
+    starts: tuple[tuple[str, Initial], ...] = key(
+        "initial",
+        STARTS,
+        "each field at t = 0, by its name: see [below](#initial-fields)",
+        default=None,
+        default_help="1; the voter's is uniform on (−1, 1)",
+    )
+    # None until one is drawn or read from a stored run.
+    seed: int | None = key(
+        "seed",
+        whole_number(0, limits.SEED),
+        "fixes all random numbers",
+        default=lambda reading: None,
+        default_help="drawn, and recorded",
+        may_be_empty=True,
+    )
+    replicas: int = key(
+        "replicas",
+        whole_number(1, limits.REPLICAS),
+        "independent runs of this config",
+        default=1,
+        on_resume=OnResume.MAY_GROW,
+        always_stored=True,
+    )
+    first_replica: int = key(
+        "first_replica",
+        whole_number(0, 2**62),
+        "the number of the first one. Replica n is the same run wherever it is made",
+        default=0,
+        always_stored=True,
+    )
+    measure: Times = key(
+        "measure",
+        schedule(limits.SAMPLES, limits.SPREADING_SAMPLES),
+        "when to measure the series, besides at t = 0 and `t_max`",
+        default={"per_decade": 20},
+        on_resume=OnResume.FREE_WITHOUT_REPLICAS,
+        always_stored=True,
+        is_inline=True,
+    )
+    order_parameter: str = made_from(
+        model_keys.ORDER_PARAMETER, build=lambda reading: reading[model_keys.ORDER_PARAMETER.name]
+    )
+    output: Output = section(Output)
+    spreading: Spreading | None = section(Spreading, only_if_given="spreading")
     warnings: tuple[str, ...] = field(default=(), compare=False)  # about what is odd but harmless
 
     @property
@@ -132,39 +223,22 @@ class Config:
             self, output=dataclasses.replace(self.output, directory=directory)
         )
 
-    def as_dict(self) -> dict[str, Any]:
-        settings = {
-            "model": self.model.settings(self.parameters),
-            "lattice": self._lattice_settings(),
-            "scheme": self.scheme,
-            "time": {"dt": self.dt, "t_max": self.t_max},
-            "initial": {name: each.as_setting() for name, each in self.starts},
-            "seed": self.seed,
-            "replicas": self.replicas,
-            "first_replica": self.first_replica,
-            "measure": self.measure.as_setting(),
-            "output": {
-                "directory": str(self.output.directory),
-                "snapshots": self.output.snapshots.as_setting(),
-                "checkpoint_every": self.output.checkpoint_every or "never",
-                "wall_time": self.output.wall_time or "never",
-            },
-        }
-        if self.spreading:
-            names = ("trials", "batch", "enrich")
-            settings["spreading"] = {name: getattr(self.spreading, name) for name in names}
-        return settings
+    def with_overrides(self, overrides: Mapping[str, Any], label: str = "config") -> Config:
+        """This config with other values for some dotted keys, checked afresh.
 
-    def _lattice_settings(self) -> dict[str, Any]:
-        lattice = self.lattice
-        if self.spreading and not self.spreading.has_box:
-            return {"dimension": lattice.dimension, "dx": lattice.mesh[0]}
-        return {
-            "shape": list(lattice.shape),
-            "dx": lattice.mesh[0],
-            "boundary": [
-                {"value": each.value} if each.kind == "value" else each.kind
-                for each, _ in lattice.walls
-            ],
-            "halo_depth": self.halo_depth,
+        No file is read. The seed, and the arrays and checksums of unchanged starts, are kept.
+        `label` names the config in a message about a key that was not overridden.
+        """
+        from .loading import load_config  # which imports this module
+
+        changed = load_config(self.as_dict(), overrides, label)
+        kept = {
+            name: start
+            for name, start in self.starts
+            if name in changed.initial and changed.initial[name].as_setting() == start.as_setting()
         }
+        return changed.with_starts(kept)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The resolved form, which every output file stores and which reads back as this config."""
+        return resolved_settings(self)

@@ -10,6 +10,7 @@ from typing import Any
 
 from ..config.continuation import continuing
 from ..config.settings import Config
+from ..config.times import SCHEDULE_KINDS
 from ..storage.directory import RunDirectory
 from ..storage.document import DamagedFileError, first_whole
 from .replicas import members_of
@@ -27,7 +28,8 @@ def check_points(config: Config, parameter: str) -> None:
         point = point_config(config, parameter, value)
         if stored := _config_of_parts(point):
             # A scan or search sets its points' samples later.
-            continuing(point, stored | {"measure": point.measure.as_setting()})
+            others = {x: y for x, y in stored["measure"].items() if x not in SCHEDULE_KINDS}
+            continuing(point, stored | {"measure": point.measure.as_setting() | others})
 
 
 def _config_of_parts(config: Config) -> dict[str, Any] | None:

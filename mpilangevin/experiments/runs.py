@@ -6,18 +6,16 @@ import dataclasses
 from collections.abc import Sequence
 
 from .._errors import InputError
-from ..config.loading import load_config
 from ..config.node import suggestion
 from ..config.settings import Config
 from ..runtime.job import Job
 from ..runtime.resources import check_memory, memory_per_rank
 from ..sampling.philox import stream_key
-from ..simulation.initial import file_starts
 from ..storage.directory import RunDirectory
 from .replicas import run_lattices
 from .spreading.run import run_spreading
 
-_OTHER_PARAMETERS = ("time.dt", "lattice.dx", "lattice.shape", "initial.rho", "initial.phi")
+_OTHER_PARAMETERS = ("time.dt", "lattice.dx", "lattice.shape")
 
 
 def check_fit(job: Job, configs: Sequence[Config]) -> None:
@@ -36,7 +34,11 @@ def run_configs(job: Job, configs: Sequence[Config]) -> str | None:
 
 def parameter_key(config: Config, name: str) -> str:
     """The full key for a name such as `a`, `dt` or `model.a`."""
-    keys = [*(f"model.{each}" for each in config.parameters), *_OTHER_PARAMETERS]
+    keys = [
+        *(f"model.{each}" for each in config.model.parameter_names()),
+        *_OTHER_PARAMETERS,
+        *(f"initial.{each.name}" for each in config.model.public_fields()),
+    ]
     for spelled in (str, str.lower):
         for key in keys:
             if spelled(name) in (spelled(key), spelled(key.partition(".")[2])):
@@ -47,11 +49,8 @@ def parameter_key(config: Config, name: str) -> str:
 def point_config(config: Config, key: str, value: float) -> Config:
     """The config at one value, in its own directory and with its own random numbers."""
     setting = [value] * config.lattice.dimension if key == "lattice.shape" else value
-    point = load_config(config.as_dict(), {key: setting}, label=f"at {key} = {value}")
+    point = config.with_overrides({key: setting}, label=f"at {key} = {value}")
     point = point.in_directory(RunDirectory(config.output.directory).point(value))
-    for name, start in file_starts(config).items():
-        if point.initial[name] == start:  # which alone has the file's checksum
-            point = point.with_starts({name: start})
     if config.seed is None:
         return point
     return dataclasses.replace(

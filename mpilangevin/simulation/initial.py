@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from ..config.equation import value_range
 from ..config.settings import Config, Initial
+from ..config.starts import value_range
 from ..sampling.uniform_field import fill_uniform
 from ..storage.fields import Slabs, boxes, stored_field
 
