@@ -12,7 +12,6 @@ import numpy as np
 from mpilangevin.config.loading import load_config
 from mpilangevin.lattice.stepper import Stepper
 from mpilangevin.simulation.initial import set_initial_fields
-from mpilangevin.storage.fields import Slabs
 from tests.harness import config
 
 SITES, STEPS = 2**18, 400  # dp in d = 1, from t = 0 to 100
@@ -43,8 +42,7 @@ def started(model="dp", shape=(SITES,), team=None, threads=1, key=1, **more):
     settings = load_config(config(model, shape, **more))
     options = {"threads": threads, "halo_depth": settings.halo_depth}
     stepper = Stepper(settings.program(), settings.lattice, team, **options)
-    fields = {name: stepper.field(name) for name in stepper.program.fields}
-    set_initial_fields(settings, Slabs(fields, shape, stepper.grid.slab.start), key)
+    set_initial_fields(settings, stepper, key)
     stepper.begin(0, key)
     return stepper
 

@@ -12,7 +12,6 @@ from ..lattice.stepper import Stepper
 from ..runtime.resources import team_count
 from ..simulation.initial import set_initial_fields
 from ..statistics.published import directed_percolation
-from ..storage.fields import Slabs
 from .spreading.batch import Batch
 
 _TRIAL_SITES = 2**15
@@ -64,8 +63,7 @@ def _site_seconds(config: Config) -> float:
         dict.fromkeys(config.initial, alive)
     )
     with Stepper(trial.program(), lattice) as stepper:
-        fields = {name: stepper.field(name) for name in stepper.program.fields}
-        set_initial_fields(trial, Slabs(fields, lattice.shape, 0), key=0)
+        set_initial_fields(trial, stepper, key=0)
         stepper.begin(0, key=0)
         started = time.perf_counter()
         stepper.advance(_TRIAL_STEPS)

@@ -123,7 +123,7 @@ class _LatticeRun:
 
         checkpoint = newest_checkpoint(self._job, self._files, load)
         if checkpoint is None:
-            self._team.on_all(lambda: set_initial_fields(config, self._slabs(), key))
+            self._team.on_all(lambda: set_initial_fields(config, stepper, key))
             stepper.begin(0, key)
             return
         step = checkpoint.info["step"]

@@ -15,12 +15,19 @@ import numpy as np
 from .._errors import InputError
 from ..config.settings import Config, Initial
 from ..config.starts import value_range
+from ..lattice.stepper import Stepper
 from ..sampling.uniform_field import fill_uniform
 from ..storage.fields import Slabs, boxes, stored_field
 
 
-def set_initial_fields(config: Config, slabs: Slabs, key: int) -> None:
-    """Fields that the config cannot set, such as the memory, start at zero."""
+def set_initial_fields(config: Config, stepper: Stepper, key: int) -> None:
+    """Give this rank's sites their values at t = 0. Call `stepper.begin` next.
+
+    It sends no message, and may raise InputError on one rank alone: call it in `team.on_all`.
+    Fields that the config cannot set, such as the memory, start at zero.
+    """
+    fields = {name: stepper.field(name) for name in stepper.program.fields}
+    slabs = Slabs(fields, config.lattice.shape, stepper.grid.slab.start)
     for values in slabs.fields.values():
         values[...] = 0
     for number, (name, start) in enumerate(config.starts):
