@@ -196,3 +196,11 @@ def sigmas_apart(first, second, parts=64):
     return abs(means[0].mean() - means[1].mean()) / np.sqrt(
         sum(m.var(ddof=1) for m in means) / parts
     )
+
+
+def system(equations, shape=(64,), t_max=1, dt=0.1, p=None, **more):
+    """A system's config. One text is the equation of a field called u."""
+    settings = config("dp", shape, t_max, dt, **more)
+    del settings["scheme"]
+    equations = {"u": equations} if isinstance(equations, str) else equations
+    return settings | {"model": {"name": "system", "equations": equations, **(p or {})}}

@@ -2,16 +2,26 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..formulas.arrays import CONSTANTS
+from ..formulas.parsing import parse
+from ..formulas.tree import FormulaError
 from ..models import MODELS
 from ..models.base import Model, SettingError
 from ..models.custom import Custom
+from ..models.disorder import LAWS
+from ..models.system.conversion import as_system_text
+from ..models.system.description import System
+from ..models.system.reading import BUILT_IN_NAMES
 from . import reaction, scalars
 from .equation import find_file
 from .node import Node
+from .system import is_formula, read_system_section
 
 
 def read_model(
@@ -22,6 +32,9 @@ def read_model(
     if name is None:
         raise node.error(f"needs `name:` ({', '.join(MODELS)}) and the model's parameters")
     kind = MODELS[scalars.choice(name, MODELS)]
+    if kind is System:
+        system = read_system_section(node, order_parameter)
+        return system, system.of_kind(float)
     options = [each for each in ("noise", "reaction") if each in kind.__dataclass_fields__]
     defaults: dict[str, Any] = {}
     unused: tuple[str, ...] = ()
@@ -41,12 +54,35 @@ def read_model(
     entries = node.section(["name", *options, *names, *unused], required)
     for each in sorted(entries.keys() & {*unused} - {*names}):
         warnings.append(f"{entries[each].place}: has no effect, since the reaction does not use it")
+    written = {key: _as_written(entries[key]) if key in entries else defaults[key] for key in names}
+    for key in (each for each in names if each in entries and _varies(entries[each], names)):
+        raise entries[key].error(
+            f"must be a number in the model {model.name}. A system's parameters may vary in space "
+            f"and time, and this one has the same equations:\n\n{as_system_text(model, written)}\n"
+        )
     values = {}
     for parameter in parameters:
         key = parameter.name
         fallback = Node(defaults.get(key), node.child_key(key), node.source, node.line)
         values[key] = scalars.number(entries.get(key, fallback), parameter.minimum)
     return model, values
+
+
+def _varies(node: Node, parameters: list[str]) -> bool:
+    """Whether it is a value that only a system's parameter could have."""
+    if isinstance(node.value, dict):
+        return any(node.find(key) for key in (*LAWS, "file"))
+    with suppress(FormulaError):
+        return is_formula(node) and parse(node.value).names <= {*BUILT_IN_NAMES, *parameters}
+    return isinstance(node.value, np.ndarray)
+
+
+def _as_written(node: Node) -> Any:
+    if isinstance(node.value, dict):
+        return {key: _as_written(each) for key, each in node.value.items()}
+    if isinstance(node.value, list):
+        return [_as_written(each) for each in node.value]
+    return {"file": "your-array.npy"} if isinstance(node.value, np.ndarray) else node.value
 
 
 def _read_reaction(section: Node, folder: Path) -> reaction.Reaction:

@@ -8,16 +8,15 @@ from __future__ import annotations
 import inspect
 import os
 import runpy
-import unicodedata
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from .._errors import on_this_node
-from ..formulas.parsing import parse
+from ..formulas.parsing import parse, respelled, spelled_as
 from ..formulas.tracing import trace
-from ..formulas.tree import FUNCTIONS, Formula, FormulaError, name, substitute
+from ..formulas.tree import FUNCTIONS, Formula, FormulaError
 from .node import Node
 
 _ADVICE = f"Use + - * / ** and NumPy's {', '.join(FUNCTIONS)}, with no `if` and no `math`"
@@ -36,7 +35,7 @@ def reaction_of_text(text: str, node: Node, keys: Collection[str]) -> Reaction:
         formula = parse(text)
     except FormulaError as error:
         raise node.error(error.located_in(text)) from None
-    return Reaction(substitute(formula, {x: name(_as_keyed(x, keys)) for x in formula.names}))
+    return Reaction(respelled(formula, keys))
 
 
 def function_in(path: Path, node: Node) -> Callable[..., Any]:
@@ -61,13 +60,6 @@ def reaction_of_function(
     except Exception as error:
         raise node.error(f"cannot compile the function: {error}. {_ADVICE}") from None
     formula = reaction_of_text(text, node, keys).formula
-    keyed = {_as_keyed(each.name, keys): each for each in arguments}
+    keyed = {spelled_as(each.name, keys): each for each in arguments}
     defaults = {key: each.default for key, each in keyed.items() if each.default is not each.empty}
     return Reaction(formula, defaults, tuple(key for key in keyed if key not in formula.names))
-
-
-def _as_keyed(written: str, keys: Collection[str]) -> str:
-    """The key's spelling of a name. Keyboards have two µ and two ϵ, and Python merges them."""
-    merged = unicodedata.normalize("NFKC", written)
-    alike = [key for key in keys if unicodedata.normalize("NFKC", key) == merged]
-    return alike[0] if len(alike) == 1 else written

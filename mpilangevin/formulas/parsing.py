@@ -8,12 +8,23 @@ from __future__ import annotations
 import difflib
 import functools
 import re
+import unicodedata
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from .arrays import evaluate
 from .printing import BINDING, SIGN_BINDING
-from .tree import COMPARISONS, FUNCTIONS, NAME, NUMBER, STENCILS, Formula, FormulaError
+from .tree import (
+    COMPARISONS,
+    FUNCTIONS,
+    NAME,
+    NUMBER,
+    STENCILS,
+    Formula,
+    FormulaError,
+    name,
+    substitute,
+)
 
 LONGEST_FORMULA = 4000  # characters
 DEEPEST_NESTING = 100  # brackets, signs and powers inside each other
@@ -48,6 +59,19 @@ def parse(text: str, stencils: Collection[str] = ()) -> Formula:
     if len(text) > LONGEST_FORMULA:
         raise FormulaError(f"is longer than the limit of {LONGEST_FORMULA} characters")
     return _Parser(text, {**FUNCTIONS, **dict.fromkeys(stencils, 1)}).whole_text()
+
+
+def spelled_as(written: str, known: Collection[str]) -> str:
+    """The known name that looks alike. Keyboards have two µ and two ϵ, and Python merges them."""
+    merged = unicodedata.normalize("NFKC", written)
+    alike = [each for each in known if unicodedata.normalize("NFKC", each) == merged]
+    return alike[0] if len(alike) == 1 else written
+
+
+def respelled(formula: Formula, known: Collection[str]) -> Formula:
+    """The formula with each name `spelled_as` a known one."""
+    changes = {each: spelled_as(each, known) for each in formula.names if each not in known}
+    return substitute(formula, {old: name(new) for old, new in changes.items() if new != old})
 
 
 def check_names(formula: Formula, known: Collection[str]) -> None:

@@ -167,3 +167,56 @@ def collected(formula: Formula) -> Formula:
     """An equal formula in which like terms and factors are merged, so that they can cancel."""
     with algebra():
         return simplified(from_sympy(to_sympy(formula)))
+
+
+@functools.lru_cache(maxsize=1024)
+def factors(formula: Formula, variable: str) -> tuple[Formula, tuple[tuple[Formula, float], ...]]:
+    """The factor that is free of the variable, and each of the others with its power.
+
+    Common factors are taken out of sums, but no polynomial is factorised.
+    """
+    with algebra():
+        product = sympy.factor_terms(to_sympy(formula), clear=False)
+        free, rest = product.as_independent(sympy.Symbol(variable), as_Add=False)
+        powers = [
+            each.args if each.is_Pow and each.exp.is_Rational else (each, 1)
+            for each in sympy.Mul.make_args(rest)
+            if each != 1
+        ]
+        found = [(from_sympy(base), float(power)) for base, power in powers]
+        return from_sympy(free), tuple(sorted(found, key=lambda each: _reading_order(each[0])))
+
+
+@functools.lru_cache(maxsize=1024)
+def free_part(formula: Formula, variables: frozenset[str]) -> Formula:
+    """The terms that have none of these variables, once the outermost brackets are opened."""
+    with algebra():
+        terms = []
+        for term in sympy.Add.make_args(to_sympy(formula)):
+            scale, rest = term.as_independent(*map(sympy.Symbol, variables), as_Add=False)
+            if rest == 1:
+                terms.append(scale)
+            elif rest.is_Add:
+                terms.append(scale * to_sympy(free_part(from_sympy(rest), variables)))
+        return from_sympy(sympy.Add(*terms))
+
+
+@functools.lru_cache(maxsize=1024)
+def quadratic(formula: Formula, variable: str) -> tuple[Formula, Formula, Formula] | None:
+    """c₀, c₁ and c₂ if the formula is c₀ + c₁u + c₂u² in the variable u, and else None."""
+
+    def degree(node: Formula, inner: list[float]) -> float:
+        if variable not in node.names or node.operation == NAME:
+            return variable in node.names
+        if node.operation in ("+", "-", "negative", "positive"):
+            return max(inner)
+        if node.operation == "*" or node.operation == "/" and not inner[1]:
+            return sum(inner)
+        return 2 * inner[0] if node.operation == "**" and node.arguments[1].is_number(2) else 3
+
+    formula = collected(formula)
+    if fold(formula, degree) > 2:
+        return None
+    slope = derivative(formula, variable)
+    constant, linear = (collected(simplified(each, {variable: 0})) for each in (formula, slope))
+    return constant, linear, collected(derivative(slope, variable) / 2)

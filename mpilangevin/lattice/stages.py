@@ -20,7 +20,7 @@ from .segment import Segment
 Coefficients = Mapping[str, Value]
 
 # With this share of a tile's lanes alive, packing them costs as much as it saves the sampler.
-DENSE_SHARE = 0.93
+DENSE_SHARE, DENSE_SHARE_WITHOUT_INFLOW = 0.93, 0.7
 
 
 def next_of(field_name: str) -> str:

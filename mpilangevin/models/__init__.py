@@ -6,8 +6,10 @@ from .diffusive import Diffusive
 from .dp import DirectedPercolation
 from .manna import Manna
 from .memory import Memory
+from .system.description import System
 from .voter import Voter
 
 MODELS: dict[str, type[Model]] = {
-    model.name: model for model in (DirectedPercolation, Memory, Manna, Diffusive, Voter, Custom)
+    model.name: model
+    for model in (DirectedPercolation, Memory, Manna, Diffusive, Voter, Custom, System)
 }

@@ -92,8 +92,12 @@ def exp2_widened(x: Value) -> Value:
 
 def cos_sin_half_turns(x: Value) -> tuple[Value, Value]:
     """cos(πx) and sin(πx) in float32, for |x| ≤ 1/2."""
-    square = x * x
-    return polynomial(square, _COSINE), x * polynomial(square, _SINE)
+    return polynomial(x * x, _COSINE), sin_half_turns(x)
+
+
+def sin_half_turns(x: Value) -> Value:
+    """sin(πx) in float32, for |x| ≤ 1/2."""
+    return x * polynomial(x * x, _SINE)
 
 
 def exp_and_expm1(x: Value) -> tuple[Value, Value]:

@@ -46,10 +46,14 @@ _SMALLEST_POWER = -900.0  # a draw below 2 to this power is zero
 _NEVER_REJECTED = 1e12  # a k to pad the last vector with
 
 
+def sampler_lanes() -> int:
+    """Two registers of float32 at a time give the CPU independent work to overlap."""
+    return 32 if cpu_has("avx512f") else 16
+
+
 def draw_transitions(work: Workspace, count: Value, stream: Stream, purpose: Purpose) -> None:
     """Replace `work.state`, which holds m, by the draw. `work.inflow` holds k."""
-    # Two registers at a time give the CPU independent work to overlap.
-    lanes = 32 if cpu_has("avx512f") else 16
+    lanes = sampler_lanes()
     work.inflow[count] = constant(_NEVER_REJECTED, F64, lanes)
     work.state[count] = constant(0, F64, lanes)
     # Four float32 arrays hold a site's random words at first, and then what is made from them.
@@ -69,9 +73,9 @@ def draw_transitions(work: Workspace, count: Value, stream: Stream, purpose: Pur
     with loop(0, count, lanes) as at:
         waiting, energy = waits.load(at, lanes), energies.load(at, lanes)
         k, m = work.inflow.load(at, lanes), work.state.load(at, lanes)
-        q = _narrow(m) - waiting
+        q = narrowed(m) - waiting
         arrived = q > 0.0
-        shape = _narrow(k) + where(arrived, constant(0.5, F32), 0.0)
+        shape = narrowed(k) + where(arrived, constant(0.5, F32), 0.0)
         cross = sqrt(at_least(q, 0.0) * energy)
         spread = _spread(shape, energy)
         cosine, sine = direction(angles.load(at, lanes).view(I32))
@@ -125,7 +129,7 @@ def _retry(work: Workspace, left: Variable, pad: Value, stream: Stream, purpose:
             entries = work.rejected.load(at, lanes)
             words = stream.words(work.site.gather(entries), purpose, attempt.get())
             wide_shape = work.inflow.gather(entries)
-            shape = _narrow(wide_shape)
+            shape = narrowed(wide_shape)
             w = _spread(shape, exponential(words[1])) * direction(words[2])[1]
             margin = _margin(shape, w, exponential(words[3]))
             total = work.state.gather(entries) + _gamma(wide_shape, shape, w, margin)
@@ -137,7 +141,7 @@ def _retry(work: Workspace, left: Variable, pad: Value, stream: Stream, purpose:
                 left.add(count_bits(failed))
 
 
-def _narrow(value: Value) -> Value:
+def narrowed(value: Value) -> Value:
     """Float32, held to a range that has no subnormals, and no NaN to stall the retry loop."""
     return at_most(at_least(value, 1e-30).to(F32), 1e30)
 

@@ -11,8 +11,9 @@ from ..lattice.stages import Program
 from ..models.base import Model, Numbers, SettingError
 from ..models.density import DensityModel
 from ..models.site_formulas import parameter_key
+from ..models.system.description import System
 from ..models.voter import Voter
-from . import dickman, dornic, pechenik_levine, symmetric, voter
+from . import dickman, dornic, pechenik_levine, symmetric, system, voter
 
 SCHEMES: dict[str, Callable[[DensityModel, Numbers, Lattice, float], Program]] = {
     "dornic": dornic.program,
@@ -40,6 +41,11 @@ def build_program(scheme: str, model: Model, p: Numbers, lattice: Lattice, dt: f
 def _program(scheme: str, model: Model, p: Numbers, lattice: Lattice, dt: float) -> Program:
     if isinstance(model, DensityModel):
         return SCHEMES[scheme](model, p, lattice, dt)
+    if isinstance(model, System):
+        if scheme != model.default_scheme:
+            cause = f"a system has its own step, which is symmetric, not {scheme}. Remove this key"
+            raise SettingError("scheme", cause)
+        return system.program(model, p, lattice, dt)
     assert isinstance(model, Voter)
     if scheme != "dornic":
         raise SettingError(

@@ -1,0 +1,103 @@
+"""The `model` section of a system: its equations, and parameters that may vary."""
+
+from __future__ import annotations
+
+import re
+from contextlib import suppress
+from typing import Any
+
+from .._errors import InputError
+from ..formulas.parsing import nearest_name, parse
+from ..formulas.tree import FormulaError
+from ..models.disorder import LAWS, MOST_CHOICES, Disorder
+from ..models.system.description import CALCULI, ParameterValue, System, read_system
+from . import scalars
+from .node import Node
+
+_OPTIONS = ("name", "equations", "calculus")
+
+
+def read_system_section(node: Node, order_parameter: Node | None) -> System:
+    options = {name: node.find(name) for name in _OPTIONS}
+    if (equations := options["equations"]) is None or not isinstance(equations.value, dict):
+        missing = Node(None, node.child_key("equations"), node.source, node.line)
+        raise (equations or missing).error(
+            "needs each field with the right-hand side of its equation, as in `u: lap(u) - u`"
+        )
+    texts = {field: _formula_text(each) for field, each in equations.value.items()}
+    given = {
+        x: each for x, each in node.value.items() if not any(each is y for y in options.values())
+    }
+    values = {name: _read_parameter(each) for name, each in given.items()}
+    calculus = CALCULI[0]
+    if (chosen := options["calculus"]) is not None:
+        calculus = scalars.choice(
+            Node(str(chosen.value).replace("ô", "o"), *_place(chosen)), CALCULI
+        )
+    followed = None if order_parameter is None else scalars.text(order_parameter)
+    if order_parameter is not None and followed not in texts:
+        raise order_parameter.error(
+            f"{followed} is not a field. {nearest_name(str(followed), texts)}"
+        )
+    return read_system(texts, values, calculus, followed)
+
+
+def _place(node: Node) -> tuple[str, str, int | None]:
+    return node.key, node.source, node.line
+
+
+def _formula_text(node: Node) -> str:
+    if isinstance(node.value, int | float) and not isinstance(node.value, bool):
+        return repr(scalars.number(node))
+    if not isinstance(node.value, str):
+        raise node.error(
+            f"must be a formula, not {node.describe()}. Inside {{ }}, put quotes around a formula"
+        )
+    return node.value
+
+
+def _read_parameter(node: Node) -> ParameterValue:
+    if isinstance(node.value, dict):
+        return _read_disorder(node)
+    if not is_formula(node):
+        return scalars.number(node)
+    with suppress(FormulaError):  # which the system reports, with its place
+        return repr(parse(node.value))
+    return str(node.value)
+
+
+def is_formula(node: Node) -> bool:
+    """Whether this is text that is no number, and no attempt at one."""
+    if not isinstance(node.value, str):
+        return False
+    with suppress(InputError):
+        scalars.number(node)
+        return False
+    return not re.fullmatch(
+        r"[-+]?(\.?(nan|inf|infinity)|[\d.,_ ]+(e[-+]?\d+)?)", node.value.lower()
+    )
+
+
+def _read_disorder(node: Node) -> Disorder:
+    entries = node.section((*LAWS, "weights", "every", "shared", "file"))
+    laws = [each for each in LAWS if each in entries]
+    if len(laws) != 1:
+        raise node.error(f"needs exactly one of {', '.join(LAWS)}, file")
+    law, listed = laws[0], entries[laws[0]]
+    numbers = tuple(scalars.number(each, -1e100, 1e100) for each in listed.items())
+    if law == "random" and (len(numbers) != 2 or numbers[0] > numbers[1]):
+        raise listed.error("must be [low, high], with low <= high")
+    if law == "normal" and (len(numbers) != 2 or numbers[1] < 0):
+        raise listed.error("must be [mean, standard deviation], and the second not negative")
+    if not 1 <= len(numbers) <= MOST_CHOICES:
+        raise listed.error(f"must list 1 to {MOST_CHOICES} values")
+    options: dict[str, Any] = {}
+    if given := entries.get("weights"):
+        weights = options["weights"] = tuple(scalars.number(x, 0, 1e100) for x in given.items())
+        if law != "choice" or len(weights) != len(numbers) or not any(weights):
+            raise given.error("must give one weight for each value of `choice`, not all of them 0")
+    if given := entries.get("every"):
+        options["every"] = scalars.positive(given)
+    return Disorder(
+        law, numbers, is_shared="shared" in entries and scalars.flag(entries["shared"]), **options
+    )

@@ -1,0 +1,89 @@
+"""The step of any system: transport, half of the drift, the noise, and the other half."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...formulas.arrays import evaluate
+from ...formulas.noise import NoiseKind
+from ...formulas.simplifying import simplified
+from ...formulas.tree import ZERO
+from ...lattice.geometry import Lattice
+from ...lattice.stages import Program, next_of
+from ...models.base import Numbers
+from ...models.disorder import Disorder
+from ...models.system.description import System
+from ...models.system.equation import Equation
+from ...models.system.typical import CELL_VOLUME
+from ...sampling.ancestors import ancestor_table
+from .noise import LONGEST_WEAK_DRIFT
+from .step import SystemStep
+
+# The drift's relative error in one sub-step, as its cruder companion estimates it. With noise,
+# splitting the step costs far more than either.
+_TOLERANCE_WITH_NOISE, _TOLERANCE_WITHOUT = 1e-3, 1e-5
+
+
+def program(model: System, p: Numbers, lattice: Lattice, dt: float) -> Program:
+    model.check_axes(lattice.dimension)
+    rest, followed = model.rest, model.order_parameter
+    # In the order of their names, which also number their random streams.
+    equations = tuple(sorted(model.parts, key=lambda each: each.field))
+    stage = SystemStep(equations, model.reactions, model.vocabulary(), followed)
+    is_noisy = any(simplified(each.noise.variance, p) != ZERO for each in equations)
+    c = {
+        "dt": dt,
+        f"parameter {CELL_VOLUME}": lattice.cell_volume,
+        "tolerance": _TOLERANCE_WITH_NOISE if is_noisy else _TOLERANCE_WITHOUT,
+    }
+    for name, disorder in model.of_kind(Disorder).items():
+        c |= disorder.coefficients(name, dt)
+    table = np.zeros(1)
+    for each in equations:
+        c |= {
+            f"{each.field} is still at {x}": (each.field, x) in rest.still_at
+            for x in each.barriers()
+        }
+        c[f"{each.field} has a source"] = simplified(each.source, p) != ZERO
+        tau = _constant_drift_time(each, p) * dt / lattice.cell_volume
+        c[f"{each.field}'s table"] = len(table) if LONGEST_WEAK_DRIFT < tau < math.inf else 0
+        if c[f"{each.field}'s table"]:
+            table = np.append(table, ancestor_table(0.0, tau))
+
+    def walls_allow(value: float, silent: tuple[str, ...]) -> bool:
+        others = all(lattice.allows_uniform(name, 0.0) for name in silent)
+        return others and lattice.allows_uniform(followed, value)
+
+    names, read = [each.field for each in equations], stage.stencil_buffers()
+    return Program(
+        stages=(stage,),
+        fields=tuple(each.name for each in model.fields()),
+        # A field whose neighbours are never read is updated in place.
+        scratch={next_of(name): name for name in [x for x in names if x in read] or [followed]},
+        coefficients=c,
+        order_parameter=followed,
+        absorbing_values=rest.candidates,
+        can_absorb=tuple(
+            rest.absorbs[n] and walls_allow(value, () if n else rest.silent_with)
+            for n, value in enumerate(rest.candidates)
+        ),
+        silent_with=rest.silent_with,
+        moves_when_absorbed=rest.others_move,
+        tracked_fields=tuple(names),
+        living_fields=rest.living_fields,
+        skips_empty_sites=bool(rest.living_fields)
+        and all(lattice.allows_uniform(name, 0.0) for name in rest.living_fields),
+        is_noisy=is_noisy,
+        constant_fields=model.vocabulary().stored_parameters,
+        table=table,
+    )
+
+
+def _constant_drift_time(equation: Equation, p: Numbers) -> float:
+    """The strength of its Wright–Fisher noise, if it has one that is the same everywhere, or 0."""
+    for step in equation.noise.steps:
+        if step.kind is NoiseKind.WRIGHT_FISHER and step.strength.names <= {*p, "pi"}:
+            return float(evaluate(step.strength, p))
+    return 0.0

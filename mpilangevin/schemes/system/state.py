@@ -1,0 +1,95 @@
+"""A tile's fields while a step works on them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from ...formulas.tree import ZERO
+from ...lattice.frame import BLOW_UP, LANES, LARGEST_VALUE
+from ...lattice.passes import Passes
+from ...lattice.segment import Segment
+from ...lattice.stages import Coefficients
+from ...models.site_formulas import SiteValues, Vocabulary
+from ...models.system.equation import Equation
+from ...simd.values import Value, where
+
+# Two more arrays, in which a Wright–Fisher step keeps its rounds.
+ROUNDS, TIME_PER_ROUND = "rounds left", "time per round"
+
+
+def source_share(field: str) -> str:
+    """The held array with the share of a field's source that its noise step takes."""
+    return f"share of {field}'s source"
+
+
+def held_names(equations: Sequence[Equation], vocabulary: Vocabulary) -> list[str]:
+    """What is carried from pass to pass. Random parameters are, so as to draw them only once."""
+    return [
+        *vocabulary.fields,
+        *(each.name for each in vocabulary.random_parameters),
+        *(source_share(each.field) for each in equations if each.source != ZERO),
+        ROUNDS,
+        TIME_PER_ROUND,
+    ]
+
+
+class TileState:
+    """The held arrays of one tile, and formulas in terms of them."""
+
+    def __init__(
+        self, equations: Sequence[Equation], vocabulary: Vocabulary, tile: Passes, c: Coefficients
+    ) -> None:
+        self.equations = {each.field: each for each in equations}
+        self.vocabulary, self.tile, self.c = vocabulary, tile, c
+        self._places = {name: n for n, name in enumerate(held_names(equations, vocabulary))}
+
+    def get(self, sites: Segment, name: str) -> Value:
+        return self.tile.held(sites, self._places[name]).load(0, LANES)
+
+    def put(self, sites: Segment, name: str, value: Value) -> None:
+        self.tile.held(sites, self._places[name])[0] = value.spread(LANES)
+
+    def put_field(self, sites: Segment, name: str, value: Value) -> None:
+        """A blow-up is noted at once, since a later barrier or sampler could hide it."""
+        sites.note(BLOW_UP, ~(abs(value) < LARGEST_VALUE))
+        self.put(sites, name, value)
+
+    def values(self, sites: Segment, elapsed: Value | float) -> SiteValues:
+        """Local formulas of the fields as they now are, when this share of the step has passed."""
+        names = (*self.vocabulary.fields, *(x.name for x in self.vocabulary.random_parameters))
+        return SiteValues(
+            self.vocabulary, sites, self.c, elapsed, {x: self.get(sites, x) for x in names}
+        )
+
+
+class Bounds:
+    """A field's barriers, inside a kernel."""
+
+    def __init__(self, equation: Equation, values: SiteValues, c: Coefficients) -> None:
+        self._ends = {end: values(barrier) for end, barrier in equation.barriers().items()}
+        self.low, self.high = self._ends.get("low"), self._ends.get("high")
+        # Nothing equals NaN.
+        self._resting_places = [
+            where(c[f"{equation.field} is still at {end}"] > 0.0, barrier, math.nan)
+            for end, barrier in self._ends.items()
+        ]
+
+    def __bool__(self) -> bool:
+        return bool(self._ends)
+
+    def confine(self, u: Value) -> Value:
+        """The nearest value inside. A NaN stays one."""
+        u = u if self.low is None else where(u < self.low, self.low, u)
+        return u if self.high is None else where(u > self.high, self.high, u)
+
+    def distance(self, u: Value) -> Value:
+        """To the nearest barrier or, if there is none, to 0."""
+        first, *others = [abs(u - each) for each in self._ends.values()] or [abs(u)]
+        return where(first < others[0], first, others[0]) if others else first
+
+    def if_resting(self, u: Value, resting: Value | float, otherwise: Value) -> Value:
+        """`resting` where u is on a barrier at which its drift vanishes, whatever rounding says."""
+        for place in self._resting_places:
+            otherwise = where(u.equals(place), resting, otherwise)
+        return otherwise

@@ -1,0 +1,72 @@
+"""The one stage of a system's step, as a sequence of passes over a tile."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ...formulas.tree import ZERO, apply
+from ...lattice.frame import SMALLEST_VALUE
+from ...lattice.passes import Passes
+from ...lattice.stages import Coefficients, Stage, next_of, track_life
+from ...models.site_formulas import SiteValues, Vocabulary
+from ...models.system.equation import Equation
+from ...models.system.reactions import Reaction
+from ...simd.flow import loop, when
+from ...simd.values import F64, I64, where
+from .drift import react
+from .noise import add_noise, share_for_noise
+from .state import TileState, held_names, source_share
+from .transport import transported
+
+
+@dataclass(frozen=True)
+class SystemStep(Stage):
+    equations: tuple[Equation, ...]
+    reactions: tuple[Reaction, ...]
+    vocabulary: Vocabulary
+    order_parameter: str
+
+    def stencil_buffers(self) -> tuple[str, ...]:
+        currents = [apply("div", x.amplitude) for each in self.equations for x in each.conserved]
+        return self.vocabulary.neighbours_read(*(x.transport for x in self.equations), *currents)
+
+    def held_arrays(self) -> int:
+        return len(held_names(self.equations, self.vocabulary))
+
+    def sweep_tile(self, tile: Passes, c: Coefficients) -> None:
+        state = TileState(self.equations, self.vocabulary, tile, c)
+        self._transport(state)
+        # With no noise to come between them, the two halves are one.
+        halves = tile.is_noisy.to(I64) + 1
+        share = 1.0 / halves.to(F64)
+        with loop(0, halves) as half:
+            for reaction in self.reactions:
+                with tile.each_segment() as sites:
+                    react(reaction, state, sites, half.to(F64) * share, c["dt"] * share)
+            with when(half + 1 < halves):
+                for stream_index, equation in enumerate(self.equations):
+                    add_noise(equation, state, stream_index)
+        self._store(state)
+
+    def _transport(self, state: TileState) -> None:
+        noises = sorted({x.noise for each in self.equations for x in each.conserved})
+        with state.tile.each_segment() as sites:
+            for draw in self.vocabulary.random_parameters:
+                state.put(sites, draw.name, draw.value(sites, state.c))
+            drawn = {x.name: state.get(sites, x.name) for x in self.vocabulary.random_parameters}
+            for each in self.equations:
+                values = SiteValues(self.vocabulary, sites, state.c, 0.5, drawn, walls=each.field)
+                state.put_field(sites, each.field, transported(each, state, sites, values, noises))
+                if each.source != ZERO:
+                    state.put(
+                        sites, source_share(each.field), share_for_noise(each, values, state.c)
+                    )
+
+    def _store(self, state: TileState) -> None:
+        with state.tile.each_segment() as sites:
+            new = {}
+            for name in self.vocabulary.fields:
+                value = state.get(sites, name)
+                new[name] = where(abs(value) < SMALLEST_VALUE, 0.0, value)
+                sites.store_finite(next_of(name) if sites.has(next_of(name)) else name, new[name])
+            track_life(sites, state.c, self.order_parameter, new)
