@@ -42,7 +42,7 @@ def check(arguments: Namespace) -> None:
     from ..experiments.cost import run_seconds
     from ..parallel.launch import is_first_process
     from ..runtime.resources import check_memory, memory_per_rank
-    from ..simulation.doubts import doubts_about
+    from ..simulation.doubts import doubts_about, how_it_was_read
     from ..simulation.initial import check_initial_files
     from .progress import describe_seconds
     from .summaries import describe_config
@@ -58,6 +58,8 @@ def check(arguments: Namespace) -> None:
     for doubt in doubts_about(config):
         print(f"warning: {doubt}", file=sys.stderr)
     print(f"{arguments.config} is valid: {describe_config(config)}")
+    for heading, text in how_it_was_read(config).items():
+        print(f"  {heading}: {text}")
     print(f"  steps     {config.last_step:,}, with {len(config.sample_steps()):,} samples")
     if config.spreading:
         assumption = "if the trials are critical, like DP's"

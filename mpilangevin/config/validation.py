@@ -6,9 +6,11 @@ import dataclasses
 from pathlib import Path
 
 from ..models.base import SOURCE, SettingError
+from ..models.system.description import System
 from .keys import Reading
 from .node import Node
 from .settings import Config
+from .system_checks import check_system
 
 
 def validate(root: Node, folder: Path, default_directory: Path) -> Config:
@@ -19,6 +21,8 @@ def validate(root: Node, folder: Path, default_directory: Path) -> Config:
         if config.spreading:
             _check_spreading(config)
         config.program()
+        if isinstance(config.model, System):
+            reading.warnings += check_system(config, config.model, root)
     except SettingError as error:
         raise _nearest_node(root, error.key).error(error.cause) from None
     return dataclasses.replace(config, warnings=tuple(reading.warnings))

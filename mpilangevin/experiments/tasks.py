@@ -15,7 +15,7 @@ from ..config.loading import Overrides, Source, load_config
 from ..config.settings import Config
 from ..runtime.agreement import warn_of_differences
 from ..runtime.job import Job
-from ..simulation.doubts import doubts_about
+from ..simulation.doubts import doubts_about, how_it_was_read
 from .critical import check_search, find_critical
 from .runs import check_fit, parameter_key, run_configs
 from .scan import run_scan, scan_points
@@ -116,9 +116,11 @@ def perform(job: Job, task: Task) -> str | None:
     if kind:
         points = (scan_points if kind == "scan" else check_search)(task.config, search)
     check_fit(job, points if kind == "scan" else points[:1] or [task.config])
+    for doubt in job.team.on_root(lambda: doubts_about(task.config, points)):
+        job.warn(doubt)
+    if reading := job.team.on_root(lambda: how_it_was_read(task.config)):
+        job.note(" | ".join(f"{heading}: {text}" for heading, text in reading.items()))
     with claimed(job, task.config, search, resume=task.resume, overwrite=task.overwrite) as config:
-        for doubt in job.team.on_root(lambda: doubts_about(config, points)):
-            job.warn(doubt)
         if kind == "scan":
             return run_scan(job, config, search)
         if kind == "critical":

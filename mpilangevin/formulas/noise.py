@@ -12,7 +12,6 @@ import operator
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 
-from .simplifying import simplified
 from .tree import ONE, ZERO, Formula, apply, name, number, substitute
 
 

@@ -1,23 +1,52 @@
-"""What a user should hear about a config that is valid, before it runs."""
+"""What a user should hear about a config before it runs, once its initial fields are known."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 
 from .._errors import InputError
 from ..config.settings import Config
+from ..models.base import SettingError
+from ..models.system.description import System
+from ..models.system.report import describe_system
+from .initial import initial_range
 from .step_error import step_warning
 
 _MOST_CHECKED = 16  # of a scan's points, evenly spread
 
 
 def doubts_about(config: Config, points: Sequence[Config] = ()) -> list[str]:
-    """Warnings about the config or, for a scan or a search, about its points."""
+    """Warnings about the config or, for a scan or a search, about its points.
+
+    Raises InputError if its initial fields make dt unstable.
+    """
     last = len(points) - 1
     chosen = sorted({last * n // (_MOST_CHECKED - 1) for n in range(_MOST_CHECKED) if points})
     for each in [points[n] for n in chosen] or [config]:
+        if isinstance(each.model, System):
+            _largest_step(each, each.model)
         with suppress(InputError):  # an initial file that is gone, which a resume does not need
             if warning := step_warning(each):
                 return [*config.warnings, warning]
     return list(config.warnings)
+
+
+def how_it_was_read(config: Config) -> dict[str, str]:
+    """For a system: what was made of each equation, by heading. For other models, nothing."""
+    if not isinstance(config.model, System):
+        return {}
+    return describe_system(config.model, config.program(), _largest_step(config, config.model))
+
+
+def _largest_step(config: Config, system: System) -> float:
+    def start_of(name: str) -> tuple[float, float]:
+        with suppress(InputError):  # reported where the file is needed
+            return initial_range(config, name)
+        return math.nan, math.nan
+
+    try:
+        return system.checked_step(config.lattice, config.dt, config.t_max, start_of)
+    except SettingError as error:
+        raise InputError(f"{error.key}: {error.cause}") from None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -27,7 +27,7 @@ from . import reading
 from .equation import Equation, take_apart
 from .reactions import Reaction, group_reactions
 from .rest import Rest, find_rest
-from .stability import largest_stable_step
+from .stability import largest_stable_step, rounded_down
 from .typical import TypicalValues
 
 CALCULI = ("ito", "stratonovich")
@@ -119,19 +119,35 @@ class System(Model):
                 axes = f"{dimension} ax{'i' if dimension == 1 else 'e'}s"
                 raise SettingError(key, f"uses {word}, but the lattice has only {axes}")
 
-    def largest_stable_step(
-        self, lattice: Lattice, t_max: float, starts: Mapping[str, tuple[float, float]]
+    def checked_step(
+        self,
+        lattice: Lattice,
+        dt: float,
+        t_max: float,
+        start_of: Callable[[str], tuple[float, float]],
     ) -> float:
-        """`starts` has the range of each field and stored parameter, as far as it is known."""
+        """The largest stable dt. Raises SettingError if `dt` is above it.
+
+        `start_of` gives the range of a field at t = 0, or of a stored parameter; NaN if unknown.
+        """
         sides = zip(COORDINATES, lattice.shape, lattice.mesh, strict=False)
         ranges = {
             **{name: (0.0, (side - 1) * mesh) for name, side, mesh in sides},
             TIME: (0.0, t_max),
-            **{each.name: starts.get(each.name, (0.0, 0.0)) for each in self.fields()},
-            **{name: (value, value) for name, value in self.of_kind(float).items()},
+            **{name: (x, x) for name, x in (CONSTANTS | self.of_kind(float)).items()},
             **{name: each.extremes() for name, each in self.of_kind(Disorder).items()},
         }
-        return largest_stable_step(self.parts, ranges, lattice)
+        stored = {each.name for each in self.fields()}
+        largest = largest_stable_step(
+            self.parts, lambda name: start_of(name) if name in stored else ranges[name], lattice
+        )
+        if dt > largest:
+            raise SettingError(
+                "time.dt",
+                f"{dt:g} is unstable for the explicit step of the derivatives. The largest stable "
+                f"dt is {rounded_down(largest)}",
+            )
+        return largest
 
     def advice_on_blow_up(self, p: Numbers) -> str:
         return "Check the terms' signs, and that no formula is undefined where the fields go"

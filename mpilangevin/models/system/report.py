@@ -10,6 +10,7 @@ from ...formulas.tree import ZERO
 from ...lattice.stages import Program
 from .description import System
 from .equation import Equation
+from .stability import rounded_down
 
 
 def describe_system(system: System, program: Program, largest_step: float) -> dict[str, str]:
@@ -29,7 +30,7 @@ def describe_system(system: System, program: Program, largest_step: float) -> di
         if program.can_absorb[n]
     ]
     lines["absorbing state"] = ", or ".join(states) or "none"
-    lines["largest stable dt"] = f"{largest_step:.6g}" if largest_step < math.inf else "any"
+    lines["largest stable dt"] = rounded_down(largest_step) if largest_step < math.inf else "any"
     return lines
 
 

@@ -6,8 +6,10 @@ parameters, place and time can take. Each Fourier mode must then not grow.
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
+from decimal import ROUND_DOWN, Context
 from typing import Any
 
 import numpy as np
@@ -24,10 +26,16 @@ _PHASES = np.concatenate([[0.003, 0.03], np.linspace(0, math.pi, 17)[1:]])
 
 
 def largest_stable_step(
-    equations: Sequence[Equation], ranges: Mapping[str, tuple[float, float]], lattice: Lattice
+    equations: Sequence[Equation], range_of: Callable[[str], tuple[float, float]], lattice: Lattice
 ) -> float:
-    """`ranges` has the least and greatest value of each name. Raises SettingError if none is."""
-    samples = _sample(ranges)
+    """`range_of` gives a name's least and greatest value. Raises SettingError if none is stable."""
+    generator = np.random.default_rng(0)
+
+    @functools.cache
+    def samples(name: str) -> np.ndarray:
+        """At each end of its range in a quarter of the samples, and anywhere in half."""
+        low, high = range_of(name)
+        return low + (high - low) * np.clip(generator.uniform(-0.5, 1.5, _SAMPLES), 0, 1)
 
     def matrix(stencil: str) -> np.ndarray:
         """[sample, equation, field]"""
@@ -63,20 +71,12 @@ def largest_stable_step(
     return float(f"{min(limits, 1 / rates.max() if rates.max() else math.inf):.12g}")
 
 
-def _sample(ranges: Mapping[str, tuple[float, float]]) -> dict[str, np.ndarray]:
-    """Each name is at one end of its range in a quarter of the samples, and anywhere in half."""
-    generator = np.random.default_rng(0)
-    return {
-        name: low + (high - low) * np.clip(generator.uniform(-0.5, 1.5, _SAMPLES), 0, 1)
-        for name, (low, high) in sorted(ranges.items())
-    }
-
-
-def _values(formula: Formula, samples: Mapping[str, np.ndarray]) -> Any:
+def _values(formula: Formula, samples: Callable[[str], np.ndarray]) -> Any:
     """On a uniform state. Where it is undefined, the kernel's own check has the last word."""
     uniform = dict.fromkeys((x for x in formula.nodes() if x.operation in STENCILS), ZERO)
     local = fold(formula, lambda node, inner: node.with_arguments(tuple(inner)), uniform)
-    return np.nan_to_num(evaluate(local, samples) + np.zeros(_SAMPLES), posinf=0, neginf=0)
+    found = evaluate(local, {name: samples(name) for name in sorted(local.names)})
+    return np.nan_to_num(found + np.zeros(_SAMPLES), posinf=0, neginf=0)
 
 
 def _check_own_diffusion(equations: Sequence[Equation], diffusivities: np.ndarray) -> None:
@@ -88,3 +88,8 @@ def _check_own_diffusion(equations: Sequence[Equation], diffusivities: np.ndarra
         if not values.any() and any(x.operation == "grad2" and field in x.names for x in nodes):
             cause = f"grad2({field}) is unstable at any dt with no diffusion. Add D*lap({field})"
             raise SettingError(equation_key(field), cause)
+
+
+def rounded_down(step: float) -> str:
+    """To six digits, such that the number as printed is still stable."""
+    return f"{float(Context(6, ROUND_DOWN).create_decimal(repr(step))):g}"
