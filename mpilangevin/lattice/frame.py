@@ -27,6 +27,8 @@ _INTEGERS = (
     "rows", "row_length", "row_segments",
     "left_step", "right_step", "ends_are_walls",  # neighbours past the two ends of a row
     "row_classes", "class_steps", "class_walls", "stamps", "copy_labels",  # addresses: see Grid
+    "awake_sites", "visited_sites", "marks",  # addresses: see site_list.py
+    "awake_count", "visited_count",
     "coefficients", "table", "workspace",  # addresses
     "is_noisy", "skips_empty_sites",  # see Program
     "events", "clipped", "first_failure", "failures",
@@ -42,6 +44,8 @@ FRAME = np.dtype(
         ("mesh", np.float64, (MAX_DIMENSION,)),
         ("axis_weights", np.float64, (MAX_DIMENSION,)),
         ("sides", np.int64, (MAX_DIMENSION,)),  # of the slab with its halos
+        ("has_walls", np.int64, (MAX_DIMENSION,)),
+        ("end_steps", np.int64, (2 * MAX_DIMENSION,)),  # to the neighbour past each end of an axis
         ("label_strides", np.int64, (MAX_DIMENSION,)),  # see Grid.copy_labels
         ("buffers", np.int64, (MAX_BUFFERS,)),
         ("last_active", np.int64, (len(NOT_ABSORBED),)),  # the last step with each of those bits

@@ -87,6 +87,10 @@ class Grid:
             ("label_strides", self.label_strides),
         ):
             frames[name][:, : lattice.dimension] = values
+        for axis, (low, _) in enumerate(lattice.walls):
+            stride = math.prod(self.shape[axis + 1 :])
+            frames["has_walls"][:, axis] = low.kind != "periodic"
+            frames["end_steps"][:, 2 * axis : 2 * axis + 2] = self._steps_past_ends(axis, stride)
 
     def segments_of(self, low: int, high: int) -> Sequence[int]:
         """The range of segments that covers these positions."""

@@ -204,14 +204,14 @@ class Stepper:
         )
 
         schedule = self._schedule = Schedule(self.grid, self._messages, self._buffers)
-        stages = [self._compiled(stage) for stage in program.stages]
+        stages = self._step_sweeps()
         if self._halo_depth == 1:
             self._cycle = schedule.exchanging_each_time(stages)
         else:
             kernels = [kernel for kernel, _ in stages]
             self._cycle = schedule.exchanging_rarely(kernels, program.fields, self._halo_depth)
         survey = _Survey(program.order_parameter, program.tracked_fields)
-        self._survey = schedule.exchanging_each_time([self._compiled(survey)])
+        self._survey = schedule.exchanging_each_time([self._compiled_near_life(survey)])
         self._probes: dict[PlainStage, np.ndarray] = {}
         self._requests = np.array(schedule.requests)
         self._shared = (
@@ -220,6 +220,14 @@ class Stepper:
             schedule.woken_segments(),
             self._barrier.ctypes.data,
         )
+
+    def _step_sweeps(self) -> list[tuple[int, tuple[str, ...]]]:
+        """The kernel of each sweep of a step, and the buffers whose halos it needs."""
+        return [self._compiled_near_life(stage) for stage in self.program.stages]
+
+    def _compiled_near_life(self, stage: Stage) -> tuple[int, tuple[str, ...]]:
+        """A stage that needs only the awake sites, which a subclass finds in its own way."""
+        return self._compiled(stage)
 
     def _compiled(self, stage: Stage) -> tuple[int, tuple[str, ...]]:
         kernel = compile_stage(stage, self.program, self.lattice, self.grid.lattice.walls)

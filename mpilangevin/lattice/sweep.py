@@ -14,13 +14,19 @@ from ..simd.values import F64, I64, Value
 from .frame import BLOW_UP, FRAME, NOT_ABSORBED, TOO_STIFF, UNSTABLE
 from .geometry import Lattice, Walls
 from .passes import Passes
+from .rows import RowTile
 from .segment import OwnWalls, Sweep
+from .site_list import ListTile, drop_sleepers
 from .stages import Program, Stage
-from .tile import Tile
 
 
-def compile_stage(stage: Stage, program: Program, lattice: Lattice, grid_walls: Walls) -> Any:
-    """The stage as a C function of a frame's address, for a grid laid out with `grid_walls`."""
+def compile_stage(
+    stage: Stage, program: Program, lattice: Lattice, grid_walls: Walls, lists_sites: bool = False
+) -> Any:
+    """The stage as a C function of a frame's address, for a grid laid out with `grid_walls`.
+
+    It sweeps the frame's range of positions or, with `lists_sites`, its list of awake sites.
+    """
     own_walls = {
         buffer: _own_walls(lattice.walls_of(program.field_behind(buffer)), grid_walls)
         for buffer in stage.stencil_buffers()
@@ -33,8 +39,22 @@ def compile_stage(stage: Stage, program: Program, lattice: Lattice, grid_walls: 
         tuple((buffer, walls) for buffer, walls in own_walls.items() if any(walls)),
         tuple(program.numbers()),
         keeps_stamps=bool(program.tracked_fields),
+        lists_sites=lists_sites,
     )
     return compile_kernel(kernel.record, repr(kernel))
+
+
+def compile_sleeper_drop(program: Program) -> Any:
+    """`site_list.drop_sleepers` as a C function of a frame's address."""
+    slot = program.buffers.index
+    copies = [(slot(name), slot(scratch)) for scratch, name in program.scratch.items()]
+
+    def record(frame_address: Value) -> None:
+        frame = Record(frame_address, FRAME)
+        buffers = [Pointer(frame.member("buffers")[n], F64) for n in range(len(program.buffers))]
+        drop_sleepers(frame, [(buffers[source], buffers[target]) for source, target in copies])
+
+    return compile_kernel(record, f"drop_sleepers {copies}")
 
 
 def _own_walls(walls: Walls, grid_walls: Walls) -> OwnWalls:
@@ -57,6 +77,7 @@ class _Kernel:
     own_walls: tuple[tuple[str, OwnWalls], ...]
     coefficient_names: tuple[str, ...]
     keeps_stamps: bool
+    lists_sites: bool
 
     def record(self, frame_address: Value) -> None:
         record = Record(frame_address, FRAME)
@@ -67,10 +88,12 @@ class _Kernel:
         can_skip = self.keeps_stamps and not self.stage.acts_everywhere
         only_awake = frame["skips_empty_sites"] > 0 if can_skip else None
 
-        upcoming = Variable(frame["first_segment"])
-        with repeat_while(lambda: upcoming.get() < frame["stop_segment"]):
+        first, stop = sweep.tile.segment_range()
+        upcoming = Variable(first)
+        with repeat_while(lambda: upcoming.get() < stop):
             length = sweep.tile.fill(upcoming, only_awake=only_awake)
             self.stage.sweep_tile(Passes(sweep, length), c)
+            sweep.tile.finish(length)
 
         record["clipped"] = sweep.clipped.get()
         for event, lanes in sweep.event_lanes.items():
@@ -79,6 +102,7 @@ class _Kernel:
     def _begin_sweep(self, record: Record) -> Sweep:
         frame = {name: record[name] for name in FRAME.names or ()}
         addresses = record.member("buffers")
+        table = Pointer(frame["workspace"], I64) + WORKSPACE_WORDS
         return Sweep(
             self.dimension,
             record,
@@ -89,7 +113,7 @@ class _Kernel:
             },
             {name: Pointer(addresses[slot], F64) for slot, name in enumerate(self.buffers)},
             dict(self.own_walls),
-            Tile(Pointer(frame["workspace"], I64) + WORKSPACE_WORDS, frame, self.dimension),
+            (ListTile if self.lists_sites else RowTile)(table, record, frame, self.dimension),
             Stream(frame["key"], frame["step"]),
             {event: Variable(0) for event in (*NOT_ABSORBED, BLOW_UP, TOO_STIFF, UNSTABLE)},
             Variable(frame["clipped"]),

@@ -1,37 +1,28 @@
-"""A tile: the next few segments to sweep, and where each of them lies."""
+"""A tile: the next few groups of 16 sites to sweep, and where each of them lies.
+
+The groups are pieces of rows (rows.py), or come from a list of awake sites (site_list.py).
+"""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 
 from ..sampling.workspace import CAPACITY
-from ..simd.flow import Variable, loop, repeat_while, when
-from ..simd.memory import Pointer
-from ..simd.packing import pack
-from ..simd.values import (
-    F64,
-    I32,
-    I64,
-    Value,
-    at_most,
-    clip,
-    constant,
-    count_bits,
-    lane_numbers,
-    to_bits,
-    where,
-)
-from .frame import AWAKE_STEPS, LANES
+from ..simd.flow import Variable
+from ..simd.memory import Pointer, Record
+from ..simd.values import I64, Value, clip, constant
+from .frame import LANES
 
-_SEGMENTS = CAPACITY // LANES
-_COLUMN_WORDS = _SEGMENTS + LANES
-_AT_ONCE = 8
+TILE_SEGMENTS = CAPACITY // LANES
+_COLUMN_WORDS = TILE_SEGMENTS + LANES
 _COLUMNS = (
     "number", "row", "column", "position",
     "valid_bits",  # the lanes inside both the row and the swept range
     "last_lane_bit",
     "left_position", "right_position",  # of the sites just past the two ends
     "left_number", "right_number",  # of the segments that hold those sites
+    "waking_bits",  # of listed sites: the lanes with life, whose neighbours are yet to be woken
     "live_bits",  # the lanes that went to the sampler
     "with_life", "without_life",  # two lists of entries, by whether any did
 )  # fmt: skip
@@ -44,62 +35,72 @@ def bits_between(low: Value, high: Value, position: Value) -> Value:
     return ((one << clip(high - position, 0, LANES)) - 1) & -(one << clip(low - position, 0, LANES))
 
 
-class Tile:
-    """A table with an entry for each segment. It is filled with vectors, to spare the sweeps."""
+def wall_position(frame: Mapping[str, Value], dimension: int, direction: int) -> Value:
+    """Where a buffer holds the value of its fixed boundary in this direction: see Grid."""
+    wall_rows = 2 * (dimension - 1)
+    row = frame["rows"] + min(direction, wall_rows)
+    return row * frame["row_length"] + max(direction - wall_rows, 0)
 
-    def __init__(self, memory: Pointer, frame: Mapping[str, Value], dimension: int) -> None:
+
+class Placement(ABC):
+    """Where 16 sites lie in the grid. Given a direction, a method is about their neighbours."""
+
+    valid_bits: Value  # the lanes that the sweep owns
+
+    @abstractmethod
+    def positions(self, direction: int | None = None) -> Value:
+        """Each lane's index in a buffer."""
+
+    @abstractmethod
+    def load(self, values: Pointer, direction: int | None = None) -> Value: ...
+
+    @abstractmethod
+    def store(self, values: Pointer, value: Value) -> None:
+        """Only the valid lanes are written."""
+
+    @abstractmethod
+    def faces_wall(self, direction: int) -> Value:
+        """The lanes whose neighbour is a wall of the grid."""
+
+    @abstractmethod
+    def indices(self) -> tuple[Value, list[Value]]:
+        """The copy, and the global index on each axis: scalars if they are alike in all lanes."""
+
+    @abstractmethod
+    def owned_bits(self) -> Value:
+        """The lanes that are not halo."""
+
+    @abstractmethod
+    def wake(self, live_bits: Value) -> None:
+        """Make sure that the sites in and next to these lanes are swept."""
+
+
+class Tile(ABC):
+    """A table with an entry for each group of sites."""
+
+    def __init__(
+        self, memory: Pointer, record: Record, frame: Mapping[str, Value], dimension: int
+    ) -> None:
         self._columns = {
             name: memory + place * _COLUMN_WORDS for place, name in enumerate(_COLUMNS)
         }
-        self._frame, self._dimension = frame, dimension
+        self.frame, self.dimension = frame, dimension
+        self.sides = [record.member("sides")[axis] for axis in range(dimension)]
 
     def __getitem__(self, column: str) -> Pointer:
         return self._columns[column]
 
+    @abstractmethod
+    def segment_range(self) -> tuple[Value, Value]:
+        """The numbers of the sweep's first group, and of the one after its last."""
+
+    @abstractmethod
     def fill(self, upcoming: Variable, *, only_awake: Value | None) -> Value:
-        """Take segments from number `upcoming` on, and return how many."""
-        length = self._list_segments(upcoming, only_awake)
-        with loop(0, length, _AT_ONCE) as entry:
-            for name, values in self._locate(self["number"].load(entry, _AT_ONCE)).items():
-                self[name][entry] = values
-        return length
+        """Take groups from number `upcoming` on, and return how many."""
 
-    def _list_segments(self, upcoming: Variable, only_awake: Value | None) -> Value:
-        frame, stop = self._frame, self._frame["stop_segment"]
-        length = Variable(0)
-        with repeat_while(lambda: (upcoming.get() < stop) & (length.get() <= _SEGMENTS - LANES)):
-            first = upcoming.get()
-            chosen = bits_between(first, stop, first)
-            if only_awake is not None:
-                ages = frame["step"].to(I32) - Pointer(frame["stamps"], I32).load(first, LANES)
-                awake = to_bits((ages >= 0) & (ages <= AWAKE_STEPS))
-                chosen = where(only_awake, chosen & awake, chosen)
-            with when(chosen > 0):
-                pack(self["number"] + length.get(), lane_numbers(LANES, I64) + first, chosen)
-                length.add(count_bits(chosen))
-            upcoming.add(LANES)
-        return length.get()
+    @abstractmethod
+    def placement(self, entry: Value) -> Placement: ...
 
-    def _locate(self, number: Value) -> dict[str, Value]:
-        frame = self._frame
-        row_length, row_segments = frame["row_length"], frame["row_segments"]
-        row = ((number.to(F64) + 0.5) * frame["rows_per_segment"]).to(I64)  # no vector division
-        column = (number - row * row_segments) * LANES
-        position = row * row_length + column
-        last_lane = at_most(row_length - column, LANES) - 1
-        starts_row, ends_row = column.equals(0), column + LANES >= row_length
-        fixed_cell = (frame["rows"] + 2 * (self._dimension - 1)) * row_length
-        left = position + where(starts_row, frame["left_step"], -1)
-        right = position + last_lane + where(ends_row, frame["right_step"], 1)
-        high = at_most(position + last_lane + 1, frame["high"])
-        return {
-            "row": row,
-            "column": column,
-            "position": position,
-            "valid_bits": bits_between(frame["low"], high, position),
-            "last_lane_bit": constant(1, I64) << last_lane,
-            "left_position": at_most(left, fixed_cell),
-            "right_position": at_most(right, fixed_cell + 1),
-            "left_number": number + where(starts_row, row_segments - 1, -1),
-            "right_number": number + where(ends_row, 1 - row_segments, 1),
-        }
+    def finish(self, length: Value) -> None:
+        """Called once the stage has been over all the entries."""
+        return

@@ -1,0 +1,168 @@
+"""Sweeping a grid in segments: pieces of a row, which are skipped while their stamp is old."""
+
+from __future__ import annotations
+
+from ..simd.flow import Variable, loop, repeat_while, when
+from ..simd.memory import Pointer
+from ..simd.packing import pack
+from ..simd.values import (
+    F64,
+    I32,
+    I64,
+    U16,
+    Value,
+    at_most,
+    constant,
+    count_bits,
+    from_bits,
+    lane_numbers,
+    to_bits,
+    where,
+)
+from .frame import AWAKE_STEPS, LANES
+from .tile import TILE_SEGMENTS, Placement, Tile, bits_between
+
+_AT_ONCE = 8
+
+
+class RowTile(Tile):
+    """The next awake segments. The table of their places is filled with vectors, to save time."""
+
+    def segment_range(self) -> tuple[Value, Value]:
+        return self.frame["first_segment"], self.frame["stop_segment"]
+
+    def placement(self, entry: Value) -> RowPiece:
+        return RowPiece(self, entry)
+
+    def fill(self, upcoming: Variable, *, only_awake: Value | None) -> Value:
+        length = self._list_segments(upcoming, only_awake)
+        with loop(0, length, _AT_ONCE) as entry:
+            for name, values in self._locate(self["number"].load(entry, _AT_ONCE)).items():
+                self[name][entry] = values
+        return length
+
+    def _list_segments(self, upcoming: Variable, only_awake: Value | None) -> Value:
+        frame, stop = self.frame, self.frame["stop_segment"]
+        length = Variable(0)
+        with repeat_while(
+            lambda: (upcoming.get() < stop) & (length.get() <= TILE_SEGMENTS - LANES)
+        ):
+            first = upcoming.get()
+            chosen = bits_between(first, stop, first)
+            if only_awake is not None:
+                ages = frame["step"].to(I32) - Pointer(frame["stamps"], I32).load(first, LANES)
+                awake = to_bits((ages >= 0) & (ages <= AWAKE_STEPS))
+                chosen = where(only_awake, chosen & awake, chosen)
+            with when(chosen > 0):
+                pack(self["number"] + length.get(), lane_numbers(LANES, I64) + first, chosen)
+                length.add(count_bits(chosen))
+            upcoming.add(LANES)
+        return length.get()
+
+    def _locate(self, number: Value) -> dict[str, Value]:
+        frame = self.frame
+        row_length, row_segments = frame["row_length"], frame["row_segments"]
+        row = ((number.to(F64) + 0.5) * frame["rows_per_segment"]).to(I64)  # no vector division
+        column = (number - row * row_segments) * LANES
+        position = row * row_length + column
+        last_lane = at_most(row_length - column, LANES) - 1
+        starts_row, ends_row = column.equals(0), column + LANES >= row_length
+        fixed_cell = (frame["rows"] + 2 * (self.dimension - 1)) * row_length
+        left = position + where(starts_row, frame["left_step"], -1)
+        right = position + last_lane + where(ends_row, frame["right_step"], 1)
+        high = at_most(position + last_lane + 1, frame["high"])
+        return {
+            "row": row,
+            "column": column,
+            "position": position,
+            "valid_bits": bits_between(frame["low"], high, position),
+            "last_lane_bit": constant(1, I64) << last_lane,
+            "left_position": at_most(left, fixed_cell),
+            "right_position": at_most(right, fixed_cell + 1),
+            "left_number": number + where(starts_row, row_segments - 1, -1),
+            "right_number": number + where(ends_row, 1 - row_segments, 1),
+        }
+
+
+class RowPiece(Placement):
+    """Consecutive sites of one row."""
+
+    def __init__(self, tile: RowTile, entry: Value) -> None:
+        self._tile, self._frame, self._entry = tile, tile.frame, entry
+        self._last_axis = tile.dimension - 1
+        self._row, self._column, self._position, self.valid_bits = (
+            self._look_up(name) for name in ("row", "column", "position", "valid_bits")
+        )
+
+    def positions(self, direction: int | None = None) -> Value:
+        if direction is not None and direction < 2 * self._last_axis:
+            return lane_numbers(LANES, I64) + self._transverse_position(direction)
+        positions = lane_numbers(LANES, I64) + self._position
+        if direction is None:
+            return positions
+        lane_bit, outside = self._past_end(direction % 2)
+        return where(from_bits(lane_bit, LANES), outside, positions + (1 if direction % 2 else -1))
+
+    def load(self, values: Pointer, direction: int | None = None) -> Value:
+        if direction is None:
+            return values.load(self._position, LANES)
+        if direction < 2 * self._last_axis:
+            return values.load(self._transverse_position(direction), LANES)
+        lane_bit, outside = self._past_end(direction % 2)
+        shifted = values.load(self._position + (1 if direction % 2 else -1), LANES)
+        return where(from_bits(lane_bit, LANES), values[outside], shifted)
+
+    def store(self, values: Pointer, value: Value) -> None:
+        values.store_where(from_bits(self.valid_bits, LANES), self._position, value)
+
+    def faces_wall(self, direction: int) -> Value:
+        if direction < 2 * self._last_axis:
+            return ~self._class_entry("class_walls", direction).equals(0).spread(LANES)
+        ends_row = self._column + LANES >= self._frame["row_length"]
+        at_end = ends_row if direction % 2 else self._column.equals(0)
+        is_wall = at_end & (self._frame["ends_are_walls"] > 0)
+        return from_bits(where(is_wall, self._past_end(direction % 2)[0], 0), LANES)
+
+    def indices(self) -> tuple[Value, list[Value]]:
+        rest, indices = self._row, [lane_numbers(LANES, I64) + self._column]
+        for side in reversed(self._tile.sides[:-1]):
+            outer = ((rest.to(F64) + 0.5) * (1.0 / side.to(F64))).to(I64)  # faster than dividing
+            rest, indices = outer, [rest - outer * side, *indices]
+        plane, planes = indices[0] + self._frame["first_plane"], self._frame["total_planes"]
+        return rest, [where(plane < planes, plane, plane - planes), *indices[1:]]
+
+    def owned_bits(self) -> Value:
+        return bits_between(self._frame["own_low"], self._frame["own_high"], self._position)
+
+    def wake(self, live_bits: Value) -> None:
+        frame = self._frame
+        stamps, now = Pointer(frame["stamps"], I32), frame["step"].to(I32)
+        with when(live_bits > 0):
+            number = self._look_up("number")
+            stamps[number] = now
+            for upward, side in enumerate(("left_number", "right_number")):
+                reaches = (live_bits & self._past_end(upward)[0]) > 0
+                stamps[where(reaches, self._look_up(side), number)] = now
+            for direction in range(2 * self._last_axis):
+                rows_away = self._neighbour_row(direction) - self._row
+                stamps[number + rows_away * frame["row_segments"]] = now
+
+    def _look_up(self, column: str) -> Value:
+        return self._tile[column][self._entry]
+
+    def _past_end(self, upward: int) -> tuple[Value, Value]:
+        """The bit of the segment's end lane, and the position of that lane's outer neighbour."""
+        if upward:
+            return self._look_up("last_lane_bit"), self._look_up("right_position")
+        return constant(1, I64), self._look_up("left_position")
+
+    def _class_entry(self, table: str, direction: int) -> Value:
+        row_class = Pointer(self._frame["row_classes"], U16)[self._row].to(I64)
+        return Pointer(self._frame[table], I64)[row_class * (2 * self._last_axis) + direction]
+
+    def _neighbour_row(self, direction: int) -> Value:
+        fixed_row = self._frame["rows"] + direction
+        return at_most(self._row + self._class_entry("class_steps", direction), fixed_row)
+
+    def _transverse_position(self, direction: int) -> Value:
+        return self._neighbour_row(direction) * self._frame["row_length"] + self._column

@@ -1,0 +1,41 @@
+"""Sweeps over a list of awake sites, against sweeps over the whole lattice."""
+
+import numpy as np
+import pytest
+from harness import config
+
+from mpilangevin.config.loading import load_config
+from mpilangevin.lattice.sparse_stepper import SparseStepper
+from mpilangevin.lattice.stepper import Stepper
+
+
+@pytest.mark.parametrize(
+    ("model", "scheme", "shape", "boundary"),
+    [
+        ("dp", "dornic", (3000,), "periodic"),
+        ("dp", "dornic", (1, 2, 45), ["periodic", "periodic", "reflecting"]),
+        ("dp", "dornic", (7, 9, 21), ["absorbing", "reflecting", "periodic"]),
+        ("dp", "pechenik-levine", (200,), "absorbing"),
+        ("manna", "dornic", (19, 37), ["periodic", "absorbing"]),
+        ("manna", "dickman", (90,), "reflecting"),
+        ("memory", "dornic", (200,), "periodic"),
+    ],
+)
+def test_a_list_of_sites_gives_the_bits_of_whole_sweeps(model, scheme, shape, boundary):
+    settings = load_config(config(model, shape, scheme=scheme, boundary=boundary))
+    program, copies = settings.program(), 3 if len(shape) > 1 else 1
+    steppers = [kind(program, settings.lattice, copies=copies) for kind in (Stepper, SparseStepper)]
+    for stepper in steppers:
+        rng = np.random.default_rng(0)
+        for name in program.fields:
+            stepper.field(name)[...] = rng.random(stepper.field(name).shape)
+        stepper.field("rho")[stepper.field("rho") < 0.95] = 0
+        stepper.begin(5, key=7)
+    whole, listed = steppers
+    for steps in (1, 2, 30):
+        for stepper in steppers:
+            stepper.advance(steps)
+        for name in program.fields:
+            assert listed.field(name).tobytes() == whole.field(name).tobytes()
+        assert (listed.events(), listed.draws) == (whole.events(), whole.draws)
+    assert listed.lists_sites and whole.field("rho").any()
