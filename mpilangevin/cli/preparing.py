@@ -39,11 +39,13 @@ def init(arguments: Namespace) -> None:
 
 def check(arguments: Namespace) -> None:
     from ..config.loading import load_config
+    from ..experiments.avalanches.estimates import check_avalanches_fit
     from ..experiments.cost import run_seconds
     from ..parallel.launch import is_first_process
     from ..runtime.resources import check_memory, memory_per_rank
     from ..simulation.doubts import doubts_about, how_it_was_read
     from ..simulation.initial import check_initial_files
+    from .avalanche_needs import describe_avalanche_needs
     from .progress import describe_seconds
     from .summaries import describe_config
 
@@ -51,7 +53,10 @@ def check(arguments: Namespace) -> None:
     ranks = max(arguments.ranks, arguments.nodes)
     memory = memory_per_rank([config], 1 if config.spreading else ranks)
     ranks_per_node = math.ceil(ranks / arguments.nodes)
-    check_memory(memory, ranks_per_node)
+    if config.avalanches:
+        check_avalanches_fit(config, ranks_per_node)
+    else:
+        check_memory(memory, ranks_per_node)
     check_initial_files(config)
     if not is_first_process():
         return
@@ -60,6 +65,9 @@ def check(arguments: Namespace) -> None:
     print(f"{arguments.config} is valid: {describe_config(config)}")
     for heading, text in how_it_was_read(config).items():
         print(f"  {heading}: {text}")
+    if config.avalanches:
+        print(*describe_avalanche_needs(config, memory), sep="\n")
+        return
     print(f"  steps     {config.last_step:,}, with {len(config.sample_steps()):,} samples")
     if config.spreading:
         assumption = "if the trials are critical, like DP's"

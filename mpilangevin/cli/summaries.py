@@ -33,6 +33,8 @@ def describe_config(config: Config) -> str:
         size = f"{config.spreading.trials:,} spreading trials in d = {config.lattice.dimension}"
     elif config.replicas > 1:
         size = f"{config.replicas:,} replicas of {size}"
+    if config.avalanches:
+        size += f", {config.avalanches.count:,} avalanches{' of each' * (config.replicas > 1)}"
     time = f"to t = {config.t_max:g} by dt = {config.dt:g}"
     return f"{config.model.name} ({config.scheme}), {size}, {time}"
 
@@ -44,7 +46,8 @@ def describe_results(results: Results) -> str:
             return f"No critical value: {info['message']}"
         found = f"{info['parameter']} = {with_error(info['value'], info['error'])}"
         return f"Critical {found}: {info['message']}"
-    lines = _table(results)
+    is_avalanches = info["kind"] == "avalanches"
+    lines = [f"{info['avalanches']:,} avalanches"] if is_avalanches else _table(results)
     if info.get("absorbed_at") is not None:
         lines.append(f"Reached the absorbing state at t = {info['absorbed_at']:g}")
     if clipped := info.get("clipped"):

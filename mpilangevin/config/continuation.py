@@ -33,7 +33,10 @@ def _may_change(key: Key, old: Any, new: Any, config: Config) -> bool:
     if key.on_resume is OnResume.FREE_WITHOUT_REPLICAS:
         return config.replicas == 1
     if key.on_resume is OnResume.MAY_GROW:
-        return bool(1 < old < new)  # a single run has another layout on disk
+        # A single run has another layout on disk than replicas have.
+        return bool(old and new and old < new and (old > 1 or key.name != "replicas"))
+    if key.name == "time.t_max" and config.avalanches:
+        return False  # it is where each avalanche is cut off
     return key.on_resume is OnResume.FREE
 
 

@@ -16,6 +16,7 @@ from ..lattice.stages import Program
 from ..models.base import Model
 from ..schemes import SCHEMES, build_program
 from . import lattice_keys, limits, model_keys, scalars
+from .avalanches import Avalanches
 from .keys import (
     DURATION,
     FLAG,
@@ -187,6 +188,7 @@ class Config:
     )
     output: Output = section(Output)
     spreading: Spreading | None = section(Spreading, only_if_given="spreading")
+    avalanches: Avalanches | None = section(Avalanches, only_if_given="avalanches")
     warnings: tuple[str, ...] = field(default=(), compare=False)  # about what is odd but harmless
 
     @property

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..models.base import SOURCE, SettingError
 from ..models.system.description import System
+from .avalanches import checked_avalanches
 from .keys import Reading
 from .node import Node
 from .settings import Config
@@ -18,6 +19,8 @@ def validate(root: Node, folder: Path, default_directory: Path) -> Config:
     try:
         reading = Reading(Config, root, folder, default_directory)
         config: Config = reading.build(Config)
+        if config.avalanches:
+            config = checked_avalanches(config, reading)
         if config.spreading:
             _check_spreading(config)
         config.program()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
+from functools import partial
 
 from .._errors import InputError
 from ..config.node import suggestion
@@ -12,6 +13,8 @@ from ..runtime.job import Job
 from ..runtime.resources import check_memory, memory_per_rank
 from ..sampling.philox import stream_key
 from ..storage.directory import RunDirectory
+from .avalanches.estimates import check_avalanches_fit
+from .avalanches.run import run_avalanches
 from .replicas import run_lattices
 from .spreading.run import run_spreading
 
@@ -20,6 +23,9 @@ _OTHER_PARAMETERS = ("time.dt", "lattice.dx", "lattice.shape")
 
 def check_fit(job: Job, configs: Sequence[Config]) -> None:
     """Collective. Refuse what cannot be divided among the ranks, or would exhaust a node."""
+    if configs[0].avalanches:
+        job.team.on_all(partial(check_avalanches_fit, configs[0], job.team.ranks_on_node()))
+        return
     needed = memory_per_rank(configs, 1 if configs[0].spreading else job.team.size)
     ranks_on_node = job.team.ranks_on_node()
     job.team.on_all(lambda: check_memory(needed, ranks_on_node))
@@ -27,6 +33,8 @@ def check_fit(job: Job, configs: Sequence[Config]) -> None:
 
 def run_configs(job: Job, configs: Sequence[Config]) -> str | None:
     """Bring each config to its t_max. Returns why it stopped early, or None."""
+    if configs[0].avalanches:
+        return run_avalanches(job, configs[0])
     if not configs[0].spreading:
         return run_lattices(job, configs)
     return next(filter(None, (run_spreading(job, config) for config in configs)), None)

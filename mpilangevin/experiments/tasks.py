@@ -44,6 +44,11 @@ class Task:
         return self._searching("critical", parameter, bracket=ends, tolerance=tolerance)
 
     def _searching(self, kind: str, parameter: str, **options: Any) -> Task:
+        if self.config.avalanches:
+            raise InputError(
+                f"avalanches: `{kind}` follows series in time, and an avalanche run has none. "
+                "Make one run for each value, as `mpilangevin job --array` does"
+            )
         search = {"kind": kind, "parameter": parameter_key(self.config, parameter), **options}
         return dataclasses.replace(self, search=search)
 

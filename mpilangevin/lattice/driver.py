@@ -68,13 +68,19 @@ def advance(
                     edge = sweep.edges[side]
                     _sweep_share(frame, frame_address, sweep.kernel, edge, thread, threads)
             wait_for_threads((barrier, threads))
-        for kind in range(len(NOT_ABSORBED)):
-            if frame.events & NOT_ABSORBED[kind]:
-                frame.last_active[kind] = step + 1
-        if (frame.events & FAILURES) != 0 and step + 1 < frame.first_failure:
-            frame.first_failure, frame.failures = step + 1, frame.events & FAILURES
-        frame.events = 0
+        close_step(frame)
         parity ^= 1
+
+
+@helper
+def close_step(frame: Any) -> None:
+    """Enter what the sweeps of this step have seen in the frame's record of the run."""
+    for kind in range(len(NOT_ABSORBED)):
+        if frame.events & NOT_ABSORBED[kind]:
+            frame.last_active[kind] = frame.step + 1
+    if (frame.events & FAILURES) != 0 and frame.step + 1 < frame.first_failure:
+        frame.first_failure, frame.failures = frame.step + 1, frame.events & FAILURES
+    frame.events = 0
 
 
 @helper

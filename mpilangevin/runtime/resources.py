@@ -14,6 +14,7 @@ from ..config.settings import Config
 from ..lattice.frame import LANES
 from ..lattice.geometry import slab_of
 from ..lattice.stepper import halo_planes
+from .avalanche_sizes import lattice_memory, results_memory
 
 _CGROUPS = Path("/sys/fs/cgroup")
 _EXCHANGE_COST = 1024  # a step's messages, in site updates
@@ -35,6 +36,8 @@ def team_count(configs: Sequence[Config], ranks: int) -> int:
 
 def memory_per_rank(configs: Sequence[Config], ranks: int) -> int:
     """In bytes. Raises InputError if a lattice cannot be divided among its team."""
+    if configs[0].avalanches:
+        return lattice_memory(configs[0]) + results_memory(configs[0])
     teams = team_count(configs, ranks)
     sizes = {ranks // teams, -(-ranks // teams)}
     return max(_slab_bytes(config, size) for config in configs for size in sizes)

@@ -14,6 +14,7 @@ class Kind(_Label):
     LATTICE = "lattice"
     ENSEMBLE = "ensemble"  # the average over a lattice's replicas
     SPREADING = "spreading"
+    AVALANCHES = "avalanches"
     SCAN = "scan"
     CRITICAL = "critical"
     SNAPSHOT = "snapshot"

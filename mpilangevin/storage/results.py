@@ -82,6 +82,12 @@ class Results:
     def __repr__(self) -> str:
         return f"<Results of {self.directory}: {self.status}; {', '.join(self.series)}>"
 
+    def measurement(self, name: str) -> dict[str, np.ndarray]:
+        """The arrays of a measurement, by their names. Raises InputError if there is none."""
+        if name != "avalanches" or not (arrays := self._document.group(name)):
+            raise InputError(f"{self.directory}: holds no measurement {name!r}")
+        return arrays
+
     def snapshot_times(self) -> list[float]:
         """The times that `field` accepts. Raises InputError if the run has been replaced."""
         self._check_not_replaced()
