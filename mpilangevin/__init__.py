@@ -15,13 +15,14 @@ from .parallel import launch as _launch
 
 if TYPE_CHECKING:
     from ._api import critical, resume, run, scan
+    from ._simulation import Simulation
     from .analysis.export import export
     from .analysis.figures import plot
     from .analysis.report import analyze
     from .storage.results import Results, load
 
 __all__ = [
-    "InputError", "Results", "RunError", "__version__",
+    "InputError", "Results", "RunError", "Simulation", "__version__",
     "analyze", "critical", "export", "load", "plot", "resume", "run", "scan",
 ]  # fmt: skip
 
@@ -29,6 +30,7 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(("run", "resume", "scan", "critical"), "._api"),
     **dict.fromkeys(("load", "Results"), ".storage.results"),
+    "Simulation": "._simulation",
     "analyze": ".analysis.report",
     "plot": ".analysis.figures",
     "export": ".analysis.export",

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import numbers
 import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-import numpy as np
-
+from ._arguments import expanded, optional_number, plain
 from ._errors import InputError
-from ._paths import user_path
 from .config.loading import Source
 from .experiments.tasks import Task, new_task, perform, stored_task
 from .parallel.exits import check_that_no_rank_left
@@ -64,7 +61,7 @@ def resume(
     """Continue or extend the run, scan or search in a directory. See `run` for the arguments."""
 
     def task(job: Job) -> Task:
-        folder = job.team.on_all(lambda: _expanded(directory, "directory"))
+        folder = job.team.on_all(lambda: expanded(directory, "directory"))
         return stored_task(job, folder, overrides)
 
     return _execute(comm, threads, task)
@@ -90,9 +87,10 @@ def scan(
     _refuse_path_as_comm(comm)
 
     def task(job: Job) -> Task:
-        plain = _new_task(job, config, directory, overrides, resume, overwrite)
-        start = job.team.on_all(lambda: _optional_number(discard, "discard"))
-        return plain.scanning(parameter, values, start)
+        single = _new_task(job, config, directory, overrides, resume, overwrite)
+        return job.team.on_all(
+            lambda: single.scanning(parameter, values, optional_number(discard, "discard"))
+        )
 
     return _execute(comm, threads, task)
 
@@ -119,9 +117,10 @@ def critical(
     _refuse_path_as_comm(comm)
 
     def task(job: Job) -> Task:
-        plain = _new_task(job, config, directory, overrides, resume, overwrite)
-        half_width = job.team.on_all(lambda: _optional_number(tolerance, "tolerance"))
-        return plain.bracketing(parameter, bracket, half_width)
+        single = _new_task(job, config, directory, overrides, resume, overwrite)
+        return job.team.on_all(
+            lambda: single.bracketing(parameter, bracket, optional_number(tolerance, "tolerance"))
+        )
 
     return _execute(comm, threads, task)
 
@@ -131,7 +130,7 @@ def _execute(comm: Any, threads: int, make_task: Callable[[Job], Task]) -> Resul
         team = Team.of(comm)
         with team.ending_together():
             check_that_no_rank_left(team.comm)
-            job = Job(team, request, _plain(threads))
+            job = Job(team, request, plain(threads))
             task = make_task(job)
             reason = perform(job, task)
             results = team.on_root(lambda: Results(task.config.output.directory))
@@ -149,7 +148,7 @@ def _new_task(
     overwrite: bool,
 ) -> Task:
     source, folder = job.team.on_all(
-        lambda: (_expanded(config, "config"), _expanded(directory, "directory"))
+        lambda: (expanded(config, "config"), expanded(directory, "directory"))
     )
     return new_task(job, source, folder, overrides, resume=bool(resume), overwrite=bool(overwrite))
 
@@ -160,25 +159,3 @@ def _refuse_path_as_comm(comm: Any) -> None:
             "comm: must be an mpi4py communicator, not a path. To say where the results go, "
             f"write directory={os.fspath(comm)!r}"
         )
-
-
-def _expanded(written: Any, key: str) -> Any:
-    """A path with its `~` expanded. None, which ranks other than 0 may pass, and a dict stay."""
-    if written is None or (key == "config" and not isinstance(written, str | os.PathLike)):
-        return written
-    path = user_path(written, key)
-    # Path drops the dot of "./~", and what is left must not be taken for the home directory later.
-    return path.absolute() if str(path).startswith("~") else path
-
-
-def _plain(value: Any) -> Any:
-    """A NumPy scalar as Python's own. Anything else is returned as it is."""
-    return value.item() if isinstance(value, np.generic | np.ndarray) and not value.ndim else value
-
-
-def _optional_number(value: Any, key: str) -> float | None:
-    if value is None:
-        return None
-    if not isinstance(number := _plain(value), numbers.Real):
-        raise InputError(f"{key}: must be a number, not {repr(value)[:60]}")
-    return float(number)

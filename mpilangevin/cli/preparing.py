@@ -40,8 +40,9 @@ def init(arguments: Namespace) -> None:
 def check(arguments: Namespace) -> None:
     from ..config.loading import load_config
     from ..experiments.avalanches.estimates import check_avalanches_fit
-    from ..experiments.cost import run_seconds
+    from ..experiments.spreading.cost import spreading_seconds
     from ..parallel.launch import is_first_process
+    from ..runtime.cost import run_seconds
     from ..runtime.resources import check_memory, memory_per_rank
     from ..simulation.doubts import doubts_about, how_it_was_read
     from ..simulation.initial import check_initial_files
@@ -71,6 +72,7 @@ def check(arguments: Namespace) -> None:
     print(f"  steps     {config.last_step:,}, with {len(config.sample_steps()):,} samples")
     if config.spreading:
         assumption = "if the trials are critical, like DP's"
+        estimate = spreading_seconds(config, ranks)
     else:
         state = 8 * config.lattice.sites * len(config.program().fields) * config.replicas
         copies = 3 + len(config.snapshot_steps())  # two checkpoints, and the one being written
@@ -80,7 +82,8 @@ def check(arguments: Namespace) -> None:
         print(f"            (`job` asks for {request} on each node)")
         print(f"  disk      up to {describe_bytes(state * copies)}")
         assumption = "less as sites are absorbed"
-    seconds = describe_seconds(run_seconds(config, ranks, arguments.threads))
+        estimate = run_seconds(config, ranks, arguments.threads)
+    seconds = describe_seconds(estimate)
     print(f"  time      about {seconds} on {ranks:,} x {arguments.threads} cores like this one")
     print(f"            (a model; {assumption})")
 

@@ -51,7 +51,8 @@ def describe_results(results: Results) -> str:
     if info.get("absorbed_at") is not None:
         lines.append(f"Reached the absorbing state at t = {info['absorbed_at']:g}")
     if clipped := info.get("clipped"):
-        share = clipped / (info["step"] * math.prod(results.config["lattice"]["shape"]))
+        sites = math.prod(results.config["lattice"]["shape"])
+        share = clipped / (info.get("site_updates") or info["step"] * sites)
         is_voter = results.config["model"]["name"] == "voter"
         bound = "passed the far barrier" if is_voter else "overshot to below zero (lower dt)"
         lines.append(f"{clipped:,} updates ({share:.1e} of all) {bound}, and were clipped")

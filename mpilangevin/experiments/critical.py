@@ -29,6 +29,7 @@ from ..statistics.curvature import (
 )
 from ..storage.directory import RunDirectory
 from ..storage.document import Document, in_group, read_document
+from ..storage.labels import Status
 from ..storage.writing import write_document
 from .replicas import is_finished, members_of
 from .runs import point_config, run_configs
@@ -42,6 +43,8 @@ _SAMPLES_PER_DOUBLING = 4
 
 @dataclass(frozen=True)
 class Estimate:
+    """A critical value, and the half width of the interval that holds it."""
+
     value: float
     half_width: float
     standard_error: float = math.nan
@@ -62,26 +65,36 @@ def check_search(config: Config, search: dict[str, Any]) -> list[Config]:
         raise InputError(
             f"parameter: the search varies a model or initial key, not {search['parameter']}"
         )
-    if config.program().absorbing_values != (0.0,):
-        raise InputError(
-            f"model.name: the search follows a decay to rho = 0, which {config.model.name} lacks"
-        )
+    ends = [point_config(config, search["parameter"], value) for value in (low, high)]
+    for end in ends:
+        _check_can_decay(end)
     if config.last_step < FEWEST_STEPS:
         raise InputError(
             f"time.t_max: is the longest run allowed, and must be at least {FEWEST_STEPS} steps"
         )
-    return [point_config(config, search["parameter"], value) for value in (low, high)]
+    return ends
+
+
+def _check_can_decay(config: Config) -> None:
+    program, goal = config.program(), f"a decay to {config.model.order_parameter} = 0"
+    if program.absorbing_values[:1] != (0.0,):
+        raise InputError(f"model.name: the search follows {goal}, which {config.model.name} lacks")
+    if not program.can_absorb[0]:
+        raise InputError(
+            f"model: the search follows {goal}, but a source or a boundary's value keeps it from "
+            "staying there. Set that to 0, or use a scan"
+        )
 
 
 def find_critical(job: Job, config: Config, search: dict[str, Any]) -> str | None:
     finder = _Search(job, config, search)
-    finder.write("running")
+    finder.write(Status.RUNNING)
     try:
         finder.narrow_down()
     except _Stopped as stopped:
-        finder.write("stopped")
+        finder.write(Status.STOPPED)
         return str(stopped)
-    finder.write("finished")
+    finder.write(Status.FINISHED)
     return None
 
 
@@ -119,7 +132,7 @@ class _Search:
                 )
                 return
             self._horizon *= 2
-            self.write("running")
+            self.write(Status.RUNNING)
 
     def _settle_bracket(self) -> Estimate | None:
         """Shrink the bracket as far as runs of the present length allow."""
@@ -131,10 +144,10 @@ class _Search:
             )
             if high - low < self._search["tolerance"]:
                 break
-            if (verdict := self._bends([middle])[0].verdict) != CRITICAL:
+            if (verdict := self._curvatures([middle])[0].verdict) != CRITICAL:
                 self._low, self._high = (middle, high) if verdict == sides[0] else (low, middle)
                 continue
-            can_shrink = tuple(bend.verdict for bend in self._bends([first, third])) == sides
+            can_shrink = tuple(each.verdict for each in self._curvatures([first, third])) == sides
             estimate = self._fit()
             if estimate.half_width <= self._search["tolerance"] or not can_shrink:
                 return estimate
@@ -145,7 +158,7 @@ class _Search:
         """The ends' opposite verdicts. Ends that longer runs do not bear out are moved outward."""
         outer_low, outer_high = self._search["bracket"]
         while True:
-            sides = tuple(bend.verdict for bend in self._bends([self._low, self._high]))
+            sides = tuple(each.verdict for each in self._curvatures([self._low, self._high]))
             if set(sides) == {SUBCRITICAL, SUPERCRITICAL}:
                 return sides
             if (self._low, self._high) == (outer_low, outer_high):
@@ -156,7 +169,7 @@ class _Search:
         is_late = 2 * self._horizon > self._config.last_step or len(self._seen) > 4
         if sides[0] == sides[1] != CRITICAL and is_late:
             self._message = f"both {outer_low:g} and {outer_high:g} look {sides[0]}"
-            self.write("failed")
+            self.write(Status.FAILED)
             raise InputError(
                 f"bracket: {self._message}. Give one value on each side of the transition"
             )
@@ -174,7 +187,8 @@ class _Search:
         latest = (value for value, steps in self._seen if steps == self._horizon)
         values = sorted(value for value in latest if abs(value - centre) < 1.01 * width)
         now, half, quarter = (
-            zero_of_curvature(values, self._bends(values, self._horizon // n)) for n in (1, 2, 4)
+            zero_of_curvature(values, self._curvatures(values, self._horizon // n))
+            for n in (1, 2, 4)
         )
         if now is None or half is None or quarter is None:
             return self._whole_bracket()
@@ -182,7 +196,7 @@ class _Search:
         fitted = Estimate(now[0], 2 * now[1] + drift, now[1])
         return min(fitted, self._whole_bracket(), key=lambda estimate: estimate.half_width)
 
-    def _bends(self, values: list[float], steps: int | None = None) -> list[Curvature]:
+    def _curvatures(self, values: list[float], steps: int | None = None) -> list[Curvature]:
         job, points = self._job, [self._point(value, self._horizon) for value in values]
         unfinished = job.team.on_root(lambda: self._still_to_run(values))
         if unfinished and (
@@ -190,7 +204,7 @@ class _Search:
         ):
             raise _Stopped(reason)
         bends = job.team.on_root(
-            lambda: [_bend_of(each, steps or self._horizon) for each in points]
+            lambda: [_curvature_of(each, steps or self._horizon) for each in points]
         )
         if steps is None:
             self._seen.update({(v, self._horizon): b for v, b in zip(values, bends, strict=True)})
@@ -216,8 +230,9 @@ class _Search:
         )
         return dataclasses.replace(point, last_step=steps, measure=times)
 
-    def write(self, status: str) -> None:
-        info = {**self._search, "status": status, "message": self._message, "value": None}
+    def write(self, status: Status) -> None:
+        info = {**self._search, "status": status.value, "message": self._message, "value": None}
+        info["order_parameter"] = self._config.model.order_parameter
         if estimate := self._estimate:
             value, half_width = estimate.value, estimate.half_width
             info |= {
@@ -232,8 +247,8 @@ class _Search:
         series = {
             "parameter": [value for value, _ in self._seen],
             "t": [self._config.time_of(steps) for _, steps in self._seen],
-            "curvature": [bend.value for bend in self._seen.values()],
-            "curvature_error": [bend.error for bend in self._seen.values()],
+            "curvature": [each.value for each in self._seen.values()],
+            "curvature_error": [each.error for each in self._seen.values()],
         }
         arrays = in_group("series", {name: np.array(each, float) for name, each in series.items()})
         path = RunDirectory(self._config.output.directory).results
@@ -247,7 +262,8 @@ def _tidy(value: float, scale: float) -> float:
     return round(value, 9 - math.floor(math.log10(scale)))
 
 
-def _bend_of(config: Config, steps: int) -> Curvature:
+def _curvature_of(config: Config, steps: int) -> Curvature:
     blocks = read_document(RunDirectory(config.output.directory).results).group("blocks")
-    table, stop = blocks["survival" if config.spreading else "rho"], config.time_of(steps)
+    table = blocks["survival" if config.spreading else config.model.order_parameter]
+    stop = config.time_of(steps)
     return measure_curvature(blocks["t"], table, blocks["weight"], stop / WINDOW, stop)

@@ -34,10 +34,11 @@ class _Moments:
         return np.sqrt(self._squares / np.where(pairs > 0, pairs, np.nan))
 
 
-class Pool:
-    """Only the replicas that have got furthest count, so that every time has the same ones.
+class ReplicaAverages:
+    """The means and errors of the series over replicas.
 
-    Likewise, only the times at which all of them were measured are kept.
+    Only the replicas that have got furthest count, so that every time has the same ones. Likewise,
+    only the times at which all of them were measured are kept.
     """
 
     def __init__(self) -> None:

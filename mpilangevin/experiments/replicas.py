@@ -12,16 +12,18 @@ import numpy as np
 
 from .._errors import InputError, MpilangevinError, RunError
 from ..config.settings import Config
-from ..lattice.stepper import warm_up
 from ..parallel.alarm import Alarm
-from ..runtime.job import Job, Progress, refreshing
+from ..runtime.job import Job, Progress, with_summary
 from ..runtime.resources import team_count
 from ..runtime.visibility import longest_wait, wait_until
+from ..simulation.state import compile_for
 from ..storage.directory import RunDirectory
 from ..storage.document import Document, read_document
+from ..storage.labels import Kind, Status
 from ..storage.writing import write_document
+from .clipping import Clipping
 from .lattice_run import run_lattice
-from .replica_averages import Pool
+from .replica_averages import ReplicaAverages
 
 
 def members_of(config: Config) -> list[Config]:
@@ -43,29 +45,26 @@ def run_lattices(job: Job, configs: Sequence[Config]) -> str | None:
     """Bring each config to its t_max. Returns why it stopped early, or None."""
     team = job.team
     members = [member for config in configs for member in members_of(config)]
-    team.root_first(
-        lambda: warm_up(
-            configs[0].program(), configs[0].lattice, configs[0].model.probes().values()
-        )
-    )
+    team.root_first(lambda: compile_for(configs[0]))
     if len(members) == 1:
         with team.split(0) as private:
             return run_lattice(dataclasses.replace(job, team=private), members[0])
 
-    def average(status: str) -> None:
+    def average(status: Status) -> None:
         for config in configs:
             if config.replicas > 1:
                 _write_averages(config, status)
 
     numbers = team.on_root(lambda: _unfinished(configs))
-    team.on_root(lambda: average("running"))  # so that even a killed job leaves its config and seed
+    # Written at once, so that even a killed job leaves its config and seed.
+    team.on_root(lambda: average(Status.RUNNING))
     left, teams = [members[number] for number in numbers], team_count(configs, team.size)
-    watched = refreshing(job, configs[0].output, lambda: average("running"))
+    watched = with_summary(job, configs[0].output, lambda: average(Status.RUNNING))
     try:
         reason = _run_in_teams(watched, left, teams, len(members)) if left else None
-        team.on_root(lambda: average("stopped" if reason else "finished"))
+        team.on_root(lambda: average(Status.STOPPED if reason else Status.FINISHED))
     except MpilangevinError:
-        team.on_root(lambda: average("stopped"))
+        team.on_root(lambda: average(Status.STOPPED))
         raise
     return reason
 
@@ -88,7 +87,7 @@ def _has_reached(results: Document, config: Config) -> bool:
     info = results.info
     has_all_replicas = info.get("replicas", 1) >= config.replicas
     return bool(
-        info["status"] == "finished" and info["step"] >= config.last_step and has_all_replicas
+        info["status"] == Status.FINISHED and info["step"] >= config.last_step and has_all_replicas
     )
 
 
@@ -158,30 +157,39 @@ def _await_results(written: Sequence[tuple[Config, str]]) -> None:
             )
 
 
-def _write_averages(config: Config, status: str) -> None:
+def _write_averages(config: Config, status: Status) -> None:
     """Write results.h5 from the replicas that have got furthest. "finished" needs them all."""
-    pool, finished, has_failed = Pool(), 0, False
+    averages, finished, has_failed = ReplicaAverages(), 0, False
+    clipping = Clipping()
     for member in members_of(config):
         try:
             document = read_document(RunDirectory(member.output.directory).results)
         except InputError as error:
-            if status == "finished":
+            if status == Status.FINISHED:
                 raise RunError(f"{error}. Resume to complete the averages") from None
             continue  # not begun, or not seen yet
         finished += _has_reached(document, member)
-        has_failed |= document.info["status"] == "failed"
-        pool.add(document)
-    if finished == pool.count == config.replicas:
-        status = "finished"
-    elif status == "finished":
+        has_failed |= document.info["status"] == Status.FAILED
+        averages.add(document)
+        clipping.add(document, member)
+    if finished == averages.count == config.replicas:
+        status = Status.FINISHED
+    elif status == Status.FINISHED:
         raise RunError(
-            f"{config.output.directory}: only {min(finished, pool.count)} of {config.replicas} "
+            f"{config.output.directory}: only {min(finished, averages.count)} of {config.replicas} "
             "replicas have results that end together, so they cannot be averaged"
         )
     elif has_failed:
-        status = "failed"
-    info = {"kind": "ensemble", "status": status, "step": config.last_step, "replicas": pool.count}
-    arrays = pool.arrays() if pool.count else {"series/t": np.zeros(0)}
+        status = Status.FAILED
+    info = {
+        "kind": Kind.ENSEMBLE.value,
+        "status": status.value,
+        "step": config.last_step,
+        "replicas": averages.count,
+        "order_parameter": config.model.order_parameter,
+        **clipping.info(),
+    }
+    arrays = averages.arrays() if averages.count else {"series/t": np.zeros(0)}
     write_document(
         RunDirectory(config.output.directory).results, Document(config.as_dict(), info, arrays)
     )

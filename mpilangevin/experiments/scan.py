@@ -10,11 +10,13 @@ import numpy as np
 
 from .._errors import InputError
 from ..config.settings import Config, Times
-from ..runtime.job import Job, refreshing
+from ..runtime.job import Job, with_summary
 from ..statistics.time_averages import time_averages
 from ..storage.directory import RunDirectory
 from ..storage.document import Document, in_group, read_document
+from ..storage.labels import Status
 from ..storage.writing import write_document
+from .clipping import Clipping
 from .replicas import is_finished, members_of
 from .runs import point_config, run_configs
 
@@ -58,29 +60,31 @@ def _sampled_evenly(config: Config) -> Config:
 def run_scan(job: Job, config: Config, search: dict[str, Any]) -> str | None:
     points = scan_points(config, search)
 
-    def write(status: str) -> None:
-        rows, thinned = [], []
+    def write(status: Status) -> None:
+        rows, thinned, clipping = [], [], Clipping()
         for value, point in zip(search["values"], points, strict=True):
-            if status == "finished" or is_finished(point):  # a finished scan must read every point
-                averages, interval = _stationary_averages(point, search["discard"])
+            if status == Status.FINISHED or is_finished(point):  # once finished, all must be read
+                averages, interval = _stationary_averages(point, search["discard"], clipping)
                 rows.append({"parameter": value, **averages})
                 if interval != _planned_interval(point):
                     thinned.append(f"every {interval:g} at {value:g}")
-        if thinned and status != "running":
+        if thinned and status != Status.RUNNING:
             job.warn(
                 "measure.every: some points were measured at another interval before. Their "
                 f"averages use the even samples that they have: {', '.join(thinned[:_MOST_LISTED])}"
                 + ", ..."
                 * (len(thinned) > _MOST_LISTED)
             )
-        series = {name: np.array([row[name] for row in rows]) for name in rows[0]} if rows else {}
+        names = dict.fromkeys(name for row in rows for name in row)
+        series = {name: np.array([row.get(name, np.nan) for row in rows]) for name in names}
         arrays = in_group("series", series or {"parameter": np.zeros(0)})
-        document = Document(config.as_dict(), {**search, "status": status}, arrays)
+        info = {**search, "status": status.value, "order_parameter": config.model.order_parameter}
+        document = Document(config.as_dict(), info | clipping.info(), arrays)
         write_document(RunDirectory(config.output.directory).results, document)
 
-    job.team.on_root(lambda: write("running"))
-    reason = run_configs(refreshing(job, config.output, lambda: write("running")), points)
-    job.team.on_root(lambda: write("stopped" if reason else "finished"))
+    job.team.on_root(lambda: write(Status.RUNNING))
+    reason = run_configs(with_summary(job, config.output, lambda: write(Status.RUNNING)), points)
+    job.team.on_root(lambda: write(Status.STOPPED if reason else Status.FINISHED))
     return reason
 
 
@@ -94,19 +98,53 @@ def _planned_steps(config: Config, discard: float | None) -> np.ndarray:
     return np.asarray(steps[config.time_of(steps) >= _first_time(config, discard)])
 
 
-def _stationary_averages(config: Config, discard: float | None) -> tuple[dict[str, float], float]:
-    """Over the time after `discard` and the surviving replicas. Also the samples' interval."""
-    survivors = []
+def _stationary_averages(
+    config: Config, discard: float | None, clipping: Clipping
+) -> tuple[dict[str, float], float]:
+    """Returns the averages over the surviving replicas after `discard`, and the samples' interval.
+
+    The replicas' clipped updates are added to `clipping`.
+    """
+    survivors, order_parameter = [], config.model.order_parameter
     for member in members_of(config):
         document = read_document(RunDirectory(member.output.directory).results)
-        absorbed_at = document.info["absorbed_at"]
+        clipping.add(document, member)
+        series, absorbed_at = document.group("series"), document.info["absorbed_at"]
+        names = [name for name in series if f"{name}_error" in series]
         if absorbed_at is None or absorbed_at > config.t_max:
-            survivors.append((document.arrays["series/step"], document.arrays["series/rho"]))
-    chosen, interval = _even_steps(config, discard, [steps for steps, _ in survivors])
+            survivors.append({name: series[name] for name in ("step", *names)})
+    chosen, interval = _even_steps(config, discard, [each["step"] for each in survivors])
+    rows = [np.isin(each["step"], chosen) for each in survivors]
+
+    def histories(name: str) -> list[np.ndarray]:
+        return [
+            each[name][kept] if name in each else np.full(1, np.nan)
+            for each, kept in zip(survivors, rows, strict=True)
+        ]
+
     volume = config.lattice.sites * config.lattice.cell_volume
-    averages = time_averages([rho[np.isin(steps, chosen)] for steps, rho in survivors], volume)
+    found = time_averages(histories(order_parameter), volume)
+    averages = {
+        order_parameter: found.pop("rho"),
+        f"{order_parameter}_error": found.pop("rho_error"),
+    }
+    averages |= found | {"survival": len(survivors) / config.replicas}
     averages["correlation_time"] *= interval
-    return {**averages, "survival": len(survivors) / config.replicas}, interval
+    for name in names:
+        if name != order_parameter:
+            averages[name], averages[f"{name}_error"] = _mean_and_error(histories(name))
+    return averages, interval
+
+
+def _mean_and_error(histories: list[np.ndarray]) -> tuple[float, float]:
+    """Both are NaN with no history. A sample that is not finite passes into the mean."""
+    if not histories:
+        return np.nan, np.nan
+    with np.errstate(all="ignore"):
+        if not np.isfinite(mean := float(np.concatenate(histories).mean())):
+            return mean, np.nan
+        found = time_averages(histories, volume=1.0)
+    return found["rho"], found["rho_error"]
 
 
 def _planned_interval(config: Config) -> float:

@@ -6,7 +6,6 @@ import dataclasses
 import math
 import os
 from collections.abc import Iterable
-from numbers import Integral
 from typing import Any
 
 from .._errors import InputError
@@ -14,19 +13,22 @@ from .._paths import user_path
 from ..config.loading import Overrides, Source, load_config
 from ..config.settings import Config
 from ..runtime.agreement import warn_of_differences
-from ..runtime.job import Job
+from ..runtime.job import Job, thread_count
 from ..simulation.doubts import doubts_about, how_it_was_read
+from ..storage.labels import Kind
 from .critical import check_search, find_critical
 from .runs import check_fit, parameter_key, run_configs
 from .scan import run_scan, scan_points
 from .session import claimed, stored_config
 
 # What a scan or a critical search was asked to do, as stored in its results.h5.
-_SEARCH_KEYS = {"scan": ("values", "discard"), "critical": ("bracket", "tolerance")}
+_SEARCH_KEYS = {Kind.SCAN: ("values", "discard"), Kind.CRITICAL: ("bracket", "tolerance")}
 
 
 @dataclasses.dataclass(frozen=True)
 class Task:
+    """What the user asked for: a run, a scan or a critical search of one config."""
+
     config: Config
     search: dict[str, Any] = dataclasses.field(default_factory=dict)  # empty for a plain run
     resume: bool = False
@@ -34,29 +36,31 @@ class Task:
 
     def scanning(self, parameter: str, values: Iterable[float], discard: float | None) -> Task:
         distinct = list(dict.fromkeys(_numbers("values", values)))
-        return self._searching("scan", parameter, values=distinct, discard=discard)
+        return self._searching(Kind.SCAN, parameter, values=distinct, discard=discard)
 
     def bracketing(self, parameter: str, bracket: Iterable[float], tolerance: float | None) -> Task:
         ends = sorted(_numbers("bracket", bracket))
         if len(ends) != 2:
             raise InputError(f"bracket: needs two values, not {len(ends)}")
         tolerance = (ends[1] - ends[0]) / 150 if tolerance is None else tolerance
-        return self._searching("critical", parameter, bracket=ends, tolerance=tolerance)
+        return self._searching(Kind.CRITICAL, parameter, bracket=ends, tolerance=tolerance)
 
-    def _searching(self, kind: str, parameter: str, **options: Any) -> Task:
+    def _searching(self, kind: Kind, parameter: str, **options: Any) -> Task:
+        if not isinstance(parameter, str):
+            raise InputError(f"parameter: must be a name, such as 'a', not {repr(parameter)[:60]}")
         if self.config.avalanches:
             raise InputError(
                 f"avalanches: `{kind}` follows series in time, and an avalanche run has none. "
                 "Make one run for each value, as `mpilangevin job --array` does"
             )
-        search = {"kind": kind, "parameter": parameter_key(self.config, parameter), **options}
+        search = {"kind": kind.value, "parameter": parameter_key(self.config, parameter), **options}
         return dataclasses.replace(self, search=search)
 
 
 def _numbers(name: str, values: Iterable[float]) -> list[float]:
     try:
         numbers = [float(each) for each in values]
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         numbers = [math.nan]
     if not all(map(math.isfinite, numbers)):
         raise InputError(f"{name}: must be a list of finite numbers")
@@ -105,29 +109,23 @@ def stored_task(job: Job, directory: str | os.PathLike[str], overrides: Override
     return Task(config, {key: info[key] for key in keys}, resume=True)
 
 
-def _thread_count(threads: Any) -> int:
-    if not isinstance(threads, Integral) or not 1 <= int(threads) <= 4096:
-        raise InputError(f"threads: must be a whole number from 1 to 4096, not {threads!r}")
-    return int(threads)
-
-
 def perform(job: Job, task: Task) -> str | None:
     """Collective. Returns why the work stopped early, or None if it finished."""
-    job = dataclasses.replace(job, threads=job.team.on_all(lambda: _thread_count(job.threads)))
+    job = dataclasses.replace(job, threads=job.team.on_all(lambda: thread_count(job.threads)))
     warn_of_differences(job, task.search)
     search = job.team.on_root(lambda: task.search)
     kind = search.get("kind")
     points: list[Config] = []
     if kind:
-        points = (scan_points if kind == "scan" else check_search)(task.config, search)
-    check_fit(job, points if kind == "scan" else points[:1] or [task.config])
+        points = (scan_points if kind == Kind.SCAN else check_search)(task.config, search)
+    check_fit(job, points if kind == Kind.SCAN else points[:1] or [task.config])
     for doubt in job.team.on_root(lambda: doubts_about(task.config, points)):
         job.warn(doubt)
     if reading := job.team.on_root(lambda: how_it_was_read(task.config)):
         job.note(" | ".join(f"{heading}: {text}" for heading, text in reading.items()))
     with claimed(job, task.config, search, resume=task.resume, overwrite=task.overwrite) as config:
-        if kind == "scan":
+        if kind == Kind.SCAN:
             return run_scan(job, config, search)
-        if kind == "critical":
+        if kind == Kind.CRITICAL:
             return find_critical(job, config, search)
         return run_configs(job, [config])

@@ -54,6 +54,10 @@ class Team:
         """Reduce with `merge`, which must be associative, and give every rank the result."""
         return item if self.size == 1 else self.comm.allreduce(item, op=merge)
 
+    def combine_on_root(self, item: Result, merge: Callable[[Result, Result], Result]) -> Result:
+        """As `combine`, with lower ranks as the first argument. Only rank 0's result is of use."""
+        return item if self.size == 1 else self.comm.reduce(item, op=merge)
+
     def on_root(self, action: Callable[[], Result]) -> Result:
         """Run `action` on rank 0. Every rank gets its result, or its MpilangevinError."""
         result, own_error = _attempt(action) if self.is_root else (None, None)
@@ -101,6 +105,18 @@ class Team:
         part.close_later(part.comm.Free)
         with part._closing():
             yield part
+
+    def duplicate(self) -> Team:
+        """The same ranks, on a communicator that carries nobody else's messages until `close`."""
+        copy = Team(self.comm.Dup() if self.size > 1 else None)
+        if copy.size > 1:
+            copy.close_later(copy.comm.Free)
+        return copy
+
+    def close(self) -> None:
+        """Call all that `close_later` was given, unless the program has ended MPI already."""
+        if self.size == 1 or not mpi().Is_finalized():
+            self._close_all()
 
     def close_later(self, close: Callable[[], None]) -> None:
         """Have `close` called as the `split` or `ending_together` block of this team ends."""

@@ -8,9 +8,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import TypeAlias
+from numbers import Integral
+from typing import Any, TypeAlias
 
-from .._errors import MpilangevinError
+from .._errors import InputError, MpilangevinError
 from ..config.settings import Output
 from ..parallel.alarm import Alarm
 from ..parallel.team import Team
@@ -25,6 +26,8 @@ _log = logging.getLogger("mpilangevin")
 
 @dataclass(frozen=True)
 class Progress:
+    """How far the work has got: `done` of `total`, counted in what `label` names."""
+
     label: str
     done: float
     total: float
@@ -36,12 +39,16 @@ Reporter: TypeAlias = Callable[[Progress], None]
 
 @dataclass(frozen=True)
 class Job:
+    """The ranks that do a piece of work, and how they report and learn that they must stop."""
+
     team: Team
     request: StopRequest
     threads: int = 1
     reporter: Reporter | None = None
     alarm: Alarm | None = None  # links teams that work side by side
     is_part: bool = False  # one run among many, whose routine events are not worth a line
+    # Each rewrites the results of an ensemble or a scan that this work is part of, if they are due.
+    summary_writers: tuple[Callable[[], None], ...] = ()
 
     def note(self, message: str) -> None:
         if self.team.is_root and not self.is_part:
@@ -55,8 +62,13 @@ class Job:
         if self.team.is_root and self.reporter is not None:
             self.reporter(progress)
 
+    def update_summaries(self) -> None:
+        """Let the ensembles and scans around this work rewrite their results, if they are due."""
+        for write_if_due in self.summary_writers:
+            write_if_due()
+
     def stop_reason(self, wall_time: float | None, seconds_needed: float = 0.0) -> str | None:
-        """This rank's own view. The ranks must still agree."""
+        """Returns the signal or "wall_time" that this rank would stop for, or None."""
         reason = self.request.signal_name
         if wall_time is not None:
             reserve = seconds_needed + min(0.05 * wall_time, 60.0)
@@ -65,18 +77,26 @@ class Job:
         return reason if self.alarm is None else self.alarm.poll(reason)
 
 
-def refreshing(job: Job, output: Output, write_results: Callable[[], None]) -> Job:
-    """The same job, whose rank 0 now and then sums up the parts as it reports their progress."""
+def thread_count(threads: Any) -> int:
+    """Returns the user's number of threads. Raises InputError if it is not one."""
+    if not isinstance(threads, Integral) or not 1 <= int(threads) <= 4096:
+        raise InputError(f"threads: must be a whole number from 1 to 4096, not {threads!r}")
+    return int(threads)
+
+
+def with_summary(job: Job, output: Output, write_results: Callable[[], None]) -> Job:
+    """Returns the same job, whose rank 0 now and then calls `write_results` as the parts run."""
+    if not job.team.is_root:
+        return job
     timetable = Timetable(output, checkpoint_seconds=0.0)
 
-    def report(progress: Progress) -> None:
-        job.report(progress)
+    def write_if_due() -> None:
         if "results" in timetable.due():
             # Only this rank would see a failure here. The last write reports it to all.
             with timetable.writing("results"), suppress(MpilangevinError):
                 write_results()
 
-    return dataclasses.replace(job, reporter=report)
+    return dataclasses.replace(job, summary_writers=(*job.summary_writers, write_if_due))
 
 
 class Timetable:

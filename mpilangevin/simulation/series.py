@@ -7,8 +7,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..config.settings import Config
-from ..lattice.sums import Sums
-from ..statistics.estimates import standard_error
 from ..storage.document import Document
 
 # Block means take 64 times the room of the series. So they are kept for the first samples, and
@@ -18,6 +16,8 @@ _BLOCK_ROWS_PER_DOUBLING = 64
 
 
 class Series:
+    """The rows of all the means, which share their times: /series and /blocks in a file."""
+
     def __init__(self, config: Config, names: Sequence[str], block_sites: np.ndarray) -> None:
         self._config, self._block_sites = config, block_sites
         self.count = 0
@@ -31,25 +31,29 @@ class Series:
             self._pieces[f"series/{name}_error"] = [np.zeros(0)]
             self._pieces[f"blocks/{name}"] = [np.zeros((0, len(block_sites)))]
 
-    def restore(self, document: Document) -> None:
-        self._pieces = {path: [document.arrays[path]] for path in self._pieces}
-        self.keep_up_to(document.info["step"])
+    def restore(self, checkpoint: Document) -> None:
+        """Take over a checkpoint's rows. A series that it lacks is NaN at their times."""
+        stored = checkpoint.arrays
+        for path, pieces in self._pieces.items():
+            shape = (len(stored[f"{path.partition('/')[0]}/step"]), *pieces[0].shape[1:])
+            pieces[:] = [stored[path] if path in stored else np.full(shape, np.nan)]
+        self.keep_up_to(checkpoint.info["step"])
 
-    def extend(self, steps: np.ndarray, sums: Mapping[str, Sums]) -> None:
-        """Add samples. Sums of one sample stand for all the steps: the state is frozen."""
+    def extend(self, steps: np.ndarray, rows: Mapping[str, Mapping[str, np.ndarray]]) -> None:
+        """Add each mean's rows. A single row stands for all the steps: the state is frozen."""
         keeps_blocks = self._keeps_blocks(steps)
-        source = np.minimum(np.arange(len(steps)), len(next(iter(sums.values())).places) - 1)
         added = {"series/step": steps, "blocks/step": steps[keeps_blocks]}
-        for name, each in sums.items():
-            block_means = each.per_block() / self._block_sites
-            added[f"series/{name}"] = (each.total() / self._block_sites.sum())[source]
-            added[f"series/{name}_error"] = standard_error(block_means, self._block_sites)[source]
-            added[f"blocks/{name}"] = block_means[source[keeps_blocks]]
+        for name, each in rows.items():
+            source = np.minimum(np.arange(len(steps)), len(each["mean"]) - 1)
+            added[f"series/{name}"] = each["mean"][source]
+            added[f"series/{name}_error"] = each["error"][source]
+            added[f"blocks/{name}"] = each["blocks"][source[keeps_blocks]]
         for path, values in added.items():
             self._pieces[path].append(values)
         self.count, self.last_step = self.count + len(steps), int(steps[-1])
 
     def keep_up_to(self, last_step: int) -> None:
+        """Drop the rows of later steps."""
         arrays = self._joined()
         for path, values in arrays.items():
             steps = arrays[f"{path.partition('/')[0]}/step"]
@@ -57,11 +61,11 @@ class Series:
         steps = self._pieces["series/step"][0]
         self.count, self.last_step = len(steps), int(steps.max(initial=-1))
 
-    def arrays(self) -> dict[str, np.ndarray]:
+    def add_to(self, document: Document) -> None:
         arrays = self._joined()
         for group in ("series", "blocks"):
             arrays[f"{group}/t"] = np.asarray(self._config.time_of(arrays[f"{group}/step"]), float)
-        return {**arrays, "blocks/weight": self._block_sites}
+        document.arrays |= {**arrays, "blocks/weight": self._block_sites}
 
     def _joined(self) -> dict[str, np.ndarray]:
         for pieces in self._pieces.values():

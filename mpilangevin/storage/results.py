@@ -33,8 +33,8 @@ class Results:
         config: the resolved config, as a dict that `mpilangevin.run` accepts.
         status: "running", "stopped", "failed" or "finished".
         info: other facts, such as `kind` and `absorbed_at`. See docs/files.md.
-        series: arrays by name, such as "t", "rho" and "rho_error". `results[name]` is the same,
-            and `name in results` tells whether there is one.
+        series: arrays by name, such as "t", a field's mean and its error. `results[name]` is the
+            same, and `name in results` tells whether there is one.
     """
 
     def __init__(self, directory: str | os.PathLike[str]) -> None:
@@ -97,15 +97,18 @@ class Results:
                 times.append(float(file.attrs["t"]))
         return times
 
-    def field(self, name: str = "rho", t: float | None = None, index: Any = ...) -> np.ndarray:
+    def field(
+        self, name: str | None = None, t: float | None = None, index: Any = ...
+    ) -> np.ndarray:
         """A field from the latest checkpoint, or from the snapshot at time `t`.
 
-        Only `index`, a NumPy index with positive steps, is read from the disk. If that is the
-        whole field, it is checked against its checksum.
+        With no name, it is the order parameter. Only `index`, a NumPy index with positive steps,
+        is read from the disk. If that is the whole field, it is checked against its checksum.
 
         Raises:
             InputError: there is no such field, it is damaged, or another run has replaced this one.
         """
+        name = order_parameter_of(self) if name is None else name
         with self._opened(path := self._field_file(t)) as file:
             if f"fields/{name}" not in file:
                 raise InputError(f"{path}: holds no field {name}")
@@ -157,6 +160,11 @@ def _differ(first: Any, second: Any) -> bool:
     if not shared:
         return first != second
     return any(_differ(first[key], second[key]) for key in shared if key not in _FREE_KEYS)
+
+
+def order_parameter_of(results: Results) -> str:
+    """The name of the field that the run follows. Files that do not record it all had rho."""
+    return str(results.info.get("order_parameter", "rho"))
 
 
 def time_of_field(results: Results, t: float | None) -> float:

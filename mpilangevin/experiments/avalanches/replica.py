@@ -15,13 +15,13 @@ from ...runtime.job import POLL_SECONDS, Job, Progress, Timetable
 from ...runtime.recovery import newest_checkpoint
 from ...sampling.philox import stream_key
 from ...sampling.uniform_field import fill_uniform
+from ...simulation.failures import failure_message
 from ...simulation.initial import set_initial_fields
 from ...storage.directory import RunDirectory
 from ...storage.document import Document, in_group
 from ...storage.fields import Slabs, read_fields, write_fields
 from ...storage.labels import Status
 from ...storage.writing import write_document
-from ..lattice_run import failure_message
 from .records import QUANTITIES, GrowthGate, results_document
 
 _KICKS_PER_CALL = 2**13

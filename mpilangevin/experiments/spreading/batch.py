@@ -15,8 +15,8 @@ from ..._errors import RunError
 from ...config.settings import Config
 from ...lattice.clusters import Census
 from ...sampling.philox import stream_key
+from ...simulation.failures import failure_message
 from ...storage.document import Document, in_group
-from ..lattice_run import failure_message
 from .boxes import FEWEST_SAFE_STEPS, Arena, Cohort, box_for, seeded_cohort
 from .enrichment import resample
 

@@ -168,6 +168,7 @@ class _SpreadingRun:
         assert self._totals is not None
         progress = {"step": self._config.last_step, "trials": self._totals.trials}
         info = {"kind": "spreading", "status": status, "batches": self._totals.added, **progress}
+        info["order_parameter"] = self._config.model.order_parameter
         return Document(self._config.as_dict(), info | more, arrays)
 
     def _checkpoint(self, status: str) -> Document:

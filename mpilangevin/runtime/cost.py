@@ -6,17 +6,14 @@ import dataclasses
 import math
 import time
 
-from ..config.settings import Config, Initial, Spreading, Times
+from ..config.settings import Config, Initial
 from ..lattice.geometry import Lattice
 from ..lattice.stepper import Stepper
-from ..runtime.resources import team_count
 from ..simulation.initial import set_initial_fields
-from ..statistics.published import directed_percolation
-from .spreading.batch import Batch
+from .resources import team_count
 
 _TRIAL_SITES = 2**15
 _TRIAL_STEPS = 16
-_TRIAL_SECONDS = 0.3
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,9 +42,7 @@ def step_seconds(config: Config, ranks: int, costs: Costs, threads: int = 1) -> 
 
 
 def run_seconds(config: Config, ranks: int, threads: int = 1) -> float:
-    """For a lattice, as if no site were ever absorbed. For trials, as if at DP's critical point."""
-    if config.spreading:
-        return _spreading_seconds(config, config.spreading, ranks)
+    """Returns the wall time of a lattice and its replicas, as if no site were ever absorbed."""
     teams = team_count([config], ranks)
     per_step = step_seconds(config, ranks // teams, Costs(_site_seconds(config)), threads)
     return math.ceil(config.replicas / teams) * config.last_step * per_step
@@ -68,26 +63,3 @@ def _site_seconds(config: Config) -> float:
         started = time.perf_counter()
         stepper.advance(_TRIAL_STEPS)
         return (time.perf_counter() - started) / (_TRIAL_STEPS * lattice.sites)
-
-
-def _spreading_seconds(config: Config, spreading: Spreading, ranks: int) -> float:
-    steps, seconds = 0, 0.0
-    few = dataclasses.replace(
-        spreading, batch=min(spreading.batch, 16 if spreading.has_box else 256)
-    )
-    while steps < config.last_step and (seconds < _TRIAL_SECONDS or steps < 4 * _TRIAL_STEPS):
-        steps = min(max(4 * steps, _TRIAL_STEPS), config.last_step)
-        short = dataclasses.replace(config, spreading=few, last_step=steps, seed=0, measure=Times())
-        started = time.perf_counter()
-        Batch(short, 0).work_until(time.monotonic() + 30 * _TRIAL_SECONDS)
-        seconds = time.perf_counter() - started
-    # A critical trial's mass grows as t^η, and its work so far as t^(1+η).
-    growth = 1 + directed_percolation(config.lattice.dimension)["eta"]
-    batches = math.ceil(math.ceil(spreading.trials / spreading.batch) / ranks)
-    return float(
-        batches
-        * spreading.batch
-        / few.batch
-        * seconds
-        * (config.last_step / max(steps, 1)) ** growth
-    )

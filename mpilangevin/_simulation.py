@@ -1,0 +1,288 @@
+"""The public `Simulation`: it checks its arguments, and keeps all ranks in step."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import numbers
+import secrets
+import time
+import weakref
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from ._arguments import expanded, plain
+from ._errors import InputError, RunError
+from .config import limits
+from .config.loading import Source, load_config
+from .config.node import suggestion
+from .config.settings import Config
+from .lattice.events import Events
+from .lattice.geometry import slab_of
+from .parallel.arrays import deal_slabs, join_slabs, largest_of_each
+from .parallel.exits import check_that_no_rank_left
+from .parallel.team import Team
+from .runtime.agreement import warn_of_differences
+from .runtime.job import POLL_SECONDS, Job, thread_count
+from .runtime.resources import check_memory, memory_per_rank
+from .runtime.signals import StopRequest
+from .simulation.doubts import doubts_about
+from .simulation.failures import failure_cause
+from .simulation.given_fields import checked_values
+from .simulation.initial import check_initial_files
+from .simulation.interrupts import HeldInterrupt
+from .simulation.observables import means_of
+from .simulation.recorder import collect_rows
+from .simulation.state import LatticeState, compile_for
+
+_DOUBTED_STEPS = 2**16  # with no t_max, the step's accuracy is judged over this many
+_FEW_UPDATES = 2**20  # site updates that take no noticeable time
+
+
+class Simulation:
+    """One lattice in memory, which you advance, read and change. It writes no file.
+
+    Args:
+        config: a YAML file's path, or a dict of the same form. `time.t_max`, `output` and the
+            times in `measure` are not needed, and not used.
+        comm: an mpi4py communicator. The default is COMM_WORLD.
+        threads: threads in each rank.
+
+    Under MPI, every rank of `comm` calls each method, and gets the same result or error. Only rank
+    0's config, names, arrays and parameters are used. A seed gives the same bits as in `run`,
+    however the time is cut up.
+
+    Raises:
+        InputError: the config or an argument is wrong.
+    """
+
+    def __init__(self, config: Source, comm: Any = None, threads: int = 1) -> None:
+        given = Team.of(comm)
+        check_that_no_rank_left(given.comm)
+        team = self._team = given.duplicate()
+        self._failure: str | None = None
+        self._close = weakref.finalize(self, team.close)
+        try:
+            self._state = _first_state(Job(team, StopRequest()), config, threads)
+        except InputError:
+            self._close()
+            raise
+        lattice = self._state.config.lattice
+        self._means = means_of(self._state.config, team)
+        self._edges = [0, *(slab_of(lattice, rank, team.size).stop for rank in range(team.size))]
+        self._first_stride = max(1, _FEW_UPDATES // lattice.sites)
+
+    def __enter__(self) -> Simulation:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        config = self._state.config
+        sites = " x ".join(map(str, config.lattice.shape))
+        return f"<Simulation of {config.model.name} on {sites} sites, at t = {self.t:g}>"
+
+    def close(self) -> None:
+        """Free its communicator and threads, as the end of a `with` block or garbage does."""
+        self._close()
+
+    @property
+    def t(self) -> float:
+        """The time that it has reached."""
+        return self._state.t
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """The resolved config, with its seed, the present parameters, and `t` as its t_max."""
+        return dataclasses.replace(self._state.config, last_step=self._state.step).as_dict()
+
+    def run_until(self, t: float) -> None:
+        """Advance to the step that is nearest to time `t`.
+
+        After Ctrl-C it stands at a whole step, and can go on.
+
+        Raises:
+            InputError: `t` lies in the past, or differs between ranks.
+            RunError: a field blew up. After that, only `field` can still be used.
+        """
+        self._check_usable()
+        state, target, stride = self._state, self._agreed_step(t), self._first_stride
+        while state.step < target:
+            with HeldInterrupt() as interrupt:
+                while state.step < target and not interrupt.is_pending:
+                    stop = target if state.is_frozen else min(state.step + stride, target)
+                    stride = self._advance(stop, interrupt)
+
+    def field(self, name: str | None = None) -> np.ndarray:
+        """Returns a copy of a whole field, by default the order parameter, on every rank."""
+        self._check_open()
+        stepper = self._state.stepper
+        chosen = stepper.program.order_parameter if name is None else name
+        name = self._team.on_root(lambda: _known("field", chosen, stepper.program.fields))
+        return join_slabs(self._team, stepper.field(name), self._edges)
+
+    def set_field(self, name: str, values: Any) -> None:
+        """Replace a field by an array in the lattice's shape, or by one number everywhere.
+
+        An absorbed lattice comes back to life.
+
+        Raises:
+            InputError: the shape is wrong, or a value is NaN or outside the field's range. Nothing
+                has changed then.
+        """
+        self._check_usable()
+        state, whole = self._state, None
+        config, program = state.config, state.stepper.program
+
+        def check() -> str:
+            nonlocal whole
+            names = [x.name for x in config.model.fields() if x.name not in program.constant_fields]
+            field = config.model.field(_known("set_field", name, names))
+            dtype = state.stepper.field(field.name).dtype
+            whole = checked_values(field, values, config.lattice.shape, dtype)
+            return field.name
+
+        own = state.stepper.field(self._team.on_root(check))
+        with HeldInterrupt():
+            deal_slabs(self._team, whole, own, self._edges)
+            state.start_at(state.step)
+
+    def set_parameters(self, /, **values: float) -> None:
+        """Give new numbers to some of the model's parameters, as in `set_parameters(a=1.9)`.
+
+        Raises:
+            InputError: a name is unknown, or a value is not allowed. Nothing has changed then.
+        """
+        self._check_usable()
+        config = self._team.on_root(lambda: _with_parameters(self._state.config, values))
+        warn_of_differences(Job(self._team, StopRequest()), {"set_parameters": values})
+        with HeldInterrupt():
+            self._state.change_parameters(config)
+
+    def measure(self) -> dict[str, float]:
+        """Returns the present value of each series: the means of the fields and the averages."""
+        self._check_usable()
+        with HeldInterrupt():
+            for mean in self._means:
+                mean.measure(mean.quantity.values(self._state.stepper))
+            rows = collect_rows(self._team, self._means)
+            return self._team.on_root(lambda: {x: float(rows[x]["mean"][0]) for x in rows})
+
+    def _check_open(self) -> None:
+        if not self._close.alive:
+            raise InputError("this Simulation is closed")
+
+    def _check_usable(self) -> None:
+        self._check_open()
+        if self._failure is not None:
+            raise RunError(f"{self._failure}. This Simulation cannot go on: make a new one")
+
+    def _agreed_step(self, t: Any) -> int:
+        """Returns the step nearest to `t`. If any rank's is wrong, all raise InputError."""
+        step = self._nearest_step(plain(t))
+        highest, minus_lowest = largest_of_each(self._team, [step, -step])
+        if highest == -minus_lowest >= self._state.step:
+            return step
+        times = self._team.all_gather(repr(plain(t))[:60])
+        if highest != -minus_lowest:
+            rank = next((n for n, each in enumerate(times) if each != times[0]), 0)
+            cause = f"t is {times[0]} on rank 0, but {times[rank]} on rank {rank}"
+        elif step < 0:
+            cause = f"t must be a number from 0 up to 2^47 steps, not {times[0]}"
+        else:
+            cause = (
+                f"t = {times[0]} lies before the present t = {self.t:g}, and a simulation cannot "
+                "go back. To go on by an interval, pass sim.t + interval"
+            )
+        raise InputError(f"run_until: {cause}")
+
+    def _nearest_step(self, t: Any) -> int:
+        """Returns -1 for what is not a time."""
+        dt = self._state.config.dt
+        is_number = isinstance(t, float | numbers.Real) and not isinstance(t, bool)
+        return math.floor(float(t) / dt + 0.5) if is_number and 0 <= t <= limits.STEPS * dt else -1
+
+    def _advance(self, stop: int, interrupt: HeldInterrupt) -> int:
+        """Go to step `stop`, and confer. Returns how many steps to take before conferring again."""
+        state, steps, started = self._state, stop - self._state.step, time.perf_counter_ns()
+        state.advance_to(stop)
+        events = state.stepper.events()
+        own = [time.perf_counter_ns() - started, interrupt.is_pending, events.has_failed]
+        nanoseconds, is_interrupted, has_failed, *last_active = largest_of_each(
+            self._team, [*own, *events.last_active]
+        )
+        if is_interrupted:
+            interrupt.is_pending = True
+        if has_failed:
+            self._failure = failure_cause(state.config, self._team.combine(events, Events.merge))
+            raise RunError(self._failure)
+        state.note_activity(tuple(last_active))
+        return max(1, min(4 * steps, int(POLL_SECONDS * 1e9 * steps / max(nanoseconds, 1))))
+
+
+def _first_state(job: Job, source: Source, threads: int) -> LatticeState:
+    """Collective. Returns the lattice at t = 0. Closing the job's team closes it too."""
+    team = job.team
+    threads = team.on_all(lambda: thread_count(plain(threads)))
+    config = team.on_root(lambda: _single_lattice(source))
+    warn_of_differences(job, {} if source is None else {"config": source})
+    needed, ranks_on_node = memory_per_rank([config], team.size), team.ranks_on_node()
+    team.on_all(lambda: check_memory(needed, ranks_on_node))
+    config = team.on_root(lambda: check_initial_files(config))
+    long_run = dataclasses.replace(config, last_step=_DOUBTED_STEPS)
+    for doubt in team.on_root(lambda: doubts_about(long_run)):
+        job.warn(doubt)
+    team.root_first(lambda: compile_for(config))
+    state = LatticeState(config, team, threads)
+    team.close_later(state.close)
+    state.start_from_initial_fields()
+    return state
+
+
+def _single_lattice(source: Source) -> Config:
+    """Returns the config of one lattice with no end, and with a seed."""
+    config = load_config(expanded(source, "config"), {"time.t_max": 0})
+    for key in ("spreading", "avalanches"):
+        if getattr(config, key, None):
+            raise InputError(
+                f"{key}: a Simulation is one lattice that you drive yourself. Remove this section, "
+                "or pass the config to mpilangevin.run"
+            )
+    if config.replicas > 1:
+        raise InputError(
+            "replicas: a Simulation is one lattice. Make one for each replica, with replicas: 1 "
+            "and its number as first_replica, or pass the config to mpilangevin.run"
+        )
+    seed = secrets.randbits(63) if config.seed is None else config.seed
+    return dataclasses.replace(config, seed=seed)
+
+
+def _known(method: str, name: Any, names: Collection[str]) -> str:
+    if not isinstance(name, str) or name not in names:
+        raise InputError(
+            f"{method}: the model has no {repr(name)[:60]}. {suggestion(str(name), names)}"
+        )
+    return name
+
+
+def _with_parameters(config: Config, values: Mapping[str, Any]) -> Config:
+    """Returns the config with these numbers. Raises InputError if it would need other arrays."""
+    for name, value in values.items():
+        if name in config.model.parameter_names() and name not in config.parameters:
+            raise InputError(
+                f"set_parameters: {name} is not a plain number in the config, so it is part of "
+                "the compiled step. Make it a formula of a number, and set that"
+            )
+        _known("set_parameters", name, config.parameters)
+        if not isinstance(plain(value), numbers.Real) or isinstance(plain(value), bool):
+            raise InputError(f"set_parameters: {name} must be a number, not {repr(value)[:60]}")
+    changed = config.with_overrides({f"model.{name}": plain(x) for name, x in values.items()})
+    if changed.program().buffers != config.program().buffers:
+        raise InputError(
+            f"set_parameters: with these values of {', '.join(values)}, the step needs other "
+            "arrays. Make a new Simulation, with this one's fields as its initial fields"
+        )
+    return changed
