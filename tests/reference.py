@@ -26,6 +26,14 @@ def ancestor_law(theta, tau, terms=150):
     return np.maximum(law, 0)
 
 
+def walls_of(boundary, field, dimension):
+    """The low and the high end of each axis, from the config's `boundary`."""
+    if isinstance(boundary, dict) and boundary.keys() <= {"rho", "phi"}:
+        boundary = boundary.get(field, "periodic")
+    axes = boundary if isinstance(boundary, list) else [boundary] * dimension
+    return [(x["low"], x["high"]) if isinstance(x, dict) and "low" in x else (x, x) for x in axes]
+
+
 class Reference:
     def __init__(self, config, rho, phi=None, seed=0):
         self.p = {"h": 0, "a": 0, "b": 0, **config["model"]}
@@ -33,14 +41,19 @@ class Reference:
         self.rho = np.array(rho, float)
         self.phi = np.ones_like(self.rho) if phi is None else np.array(phi, float)
         self.memory, self.carry = np.zeros_like(self.rho), np.zeros_like(self.rho)
-        self.d, self.dx = self.rho.ndim, config["lattice"].get("dx", 1)
+        self.d, dx = self.rho.ndim, config["lattice"].get("dx", 1)
+        self.mesh = dx if isinstance(dx, list) else [dx] * self.d
+        self.volume = math.prod(self.mesh)
         boundary = config["lattice"].get("boundary", "periodic")
-        self.boundaries = boundary if isinstance(boundary, list) else [boundary] * self.d
-        self.kappa, self.s2 = self.p["D"] / self.dx**2, self.p["sigma2"] / self.dx**self.d
+        self.walls = {name: walls_of(boundary, name, self.d) for name in ("rho", "phi")}
+        # Each site has this many neighbours, if those on the first axis count as 1 each.
+        self.weights = [(self.mesh[0] / each) ** 2 for each in self.mesh]
+        self.coordination = 2 * sum(self.weights)
+        self.kappa, self.s2 = self.p["D"] / self.mesh[0] ** 2, self.p["sigma2"] / self.volume
         self.rng = np.random.default_rng(seed)
         if self.p.get("noise") == "exact" and self.s2:
             self.ancestors = np.cumsum(
-                ancestor_law(4 * self.d * self.kappa / self.s2, self.s2 * self.dt)
+                ancestor_law(2 * self.coordination * self.kappa / self.s2, self.s2 * self.dt)
             )
 
     def advance(self, steps):
@@ -49,8 +62,8 @@ class Reference:
             step()
         return self
 
-    def shifted(self, field, axis, shift):
-        moved, boundary = np.roll(field, shift, axis), self.boundaries[axis]
+    def shifted(self, field, axis, shift, name):
+        moved, boundary = np.roll(field, shift, axis), self.walls[name][axis][shift < 0]
         edge = (slice(None),) * axis + (0 if shift > 0 else -1,)
         if boundary == "reflecting":
             moved[edge] = field[edge]
@@ -58,14 +71,15 @@ class Reference:
             moved[edge] = 0 if boundary == "absorbing" else boundary["value"]
         return moved
 
-    def neighbours(self, field):
-        total = self.shifted(field, 0, 1) + self.shifted(field, 0, -1)
-        for axis in range(1, self.d):
-            total += self.shifted(field, axis, 1) + self.shifted(field, axis, -1)
+    def neighbours(self, field, name="rho"):
+        total = self.shifted(field, 0, 1, name) + self.shifted(field, 0, -1, name)
+        for axis, weight in enumerate(self.weights[1:], 1):
+            pair = self.shifted(field, axis, 1, name) + self.shifted(field, axis, -1, name)
+            total += pair if weight == 1 else weight * pair
         return total
 
-    def laplacian(self, field):
-        return (self.neighbours(field) - 2 * self.d * field) / self.dx**2
+    def laplacian(self, field, name="rho"):
+        return (self.neighbours(field, name) - self.coordination * field) / self.mesh[0] ** 2
 
     def linear_step(self, rho, alpha, beta):
         span = math.expm1(beta * self.dt) / beta if beta else self.dt
@@ -106,7 +120,9 @@ class Reference:
         p, rho, dt, g = self.p, self.rho, self.dt, self.growth()
         if self.scheme == "dornic":
             alpha = self.kappa * self.neighbours(rho) + p["h"]
-            new = self.react(self.linear_step(rho, alpha, p["a"] - 2 * self.d * self.kappa), g, dt)
+            new = self.react(
+                self.linear_step(rho, alpha, p["a"] - self.coordination * self.kappa), g, dt
+            )
         elif self.scheme == "symmetric":
             half = self.react(np.maximum(rho + dt * p["D"] * self.laplacian(rho), 0), g, dt / 2)
             new = self.react(self.linear_step(half, p["h"], p["a"]), g, dt / 2)
@@ -122,7 +138,7 @@ class Reference:
         elif p["name"] == "manna":
             self.phi += dt * p["D_rho"] * self.laplacian(new)
         elif p["name"] == "diffusive":
-            drift = p["D_rho"] * self.laplacian(new) + p["D_phi"] * self.laplacian(self.phi)
+            drift = p["D_rho"] * self.laplacian(new) + p["D_phi"] * self.laplacian(self.phi, "phi")
             self.phi += dt * drift + self.conserved_noise()
         self.rho = new
 
@@ -136,20 +152,23 @@ class Reference:
         return np.maximum(quanta + whole, 0) * quantum
 
     def conserved_noise(self):
+        """A random current on each bond. None crosses a wall."""
         total = 0
-        for axis in range(self.d):
+        for axis, (low, _) in enumerate(self.walls["phi"]):
             current = self.rng.standard_normal(self.rho.shape)
-            if self.boundaries[axis] != "periodic":
+            if low != "periodic":
                 current[(slice(None),) * axis + (-1,)] = 0
-            total = total + current - np.roll(current, 1, axis)
-        return total * math.sqrt(self.p["gamma2"] * self.dt / self.dx**self.d) / self.dx
+            total = total + (current - np.roll(current, 1, axis)) / self.mesh[axis]
+        return total * math.sqrt(self.p["gamma2"] * self.dt / self.volume)
 
     def voter_step(self):
         p, rho, total = self.p, self.rho, self.neighbours(self.rho)
         if p.get("noise") == "exact" and self.s2:
             count = np.searchsorted(self.ancestors, self.rng.random(rho.shape))
             kept = self.rng.binomial(count, (1 + rho) / 2)
-            up, down = (self.kappa * (2 * self.d + sign * total) / self.s2 for sign in (1, -1))
+            up, down = (
+                self.kappa * (self.coordination + sign * total) / self.s2 for sign in (1, -1)
+            )
             first, second = (
                 self.rng.standard_gamma(up + kept),
                 self.rng.standard_gamma(down + count - kept),
@@ -157,9 +176,12 @@ class Reference:
             new = 2 * first / (first + second) - 1
         else:
             sign = np.where(rho < 0, -1.0, 1.0)
-            alpha = self.kappa * (2 * self.d - sign * total)
+            alpha = self.kappa * (self.coordination - sign * total)
             new = sign * (
-                1 - np.minimum(self.linear_step(1 - sign * rho, alpha, -2 * self.d * self.kappa), 2)
+                1
+                - np.minimum(
+                    self.linear_step(1 - sign * rho, alpha, -self.coordination * self.kappa), 2
+                )
             )
         if p["a"] or p["b"]:
             new = np.clip(

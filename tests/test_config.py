@@ -12,6 +12,7 @@ from harness import ROOT, config, run, write_config
 import mpilangevin
 from mpilangevin import InputError
 from mpilangevin.config import limits
+from mpilangevin.config.continuation import continuing
 from mpilangevin.config.loading import load_config
 from mpilangevin.config.reference import with_table_of_keys
 
@@ -289,6 +290,37 @@ def test_overrides():
         load(CLEAN, "model.sigma=2")
     with pytest.raises(InputError, match="not of the form key=value"):
         load(CLEAN, "model.a")
+
+
+def test_an_override_replaces_only_the_keys_that_it_excludes():
+    text = CLEAN + "measure: {per_decade: 3, order_parameter: rho}\ninitial: {rho: a.npz}\n"
+    changed = load(text, "measure.every=5", "initial.rho.dataset=u").as_dict()
+    assert changed["measure"] == {"every": 5}
+    assert changed["initial"]["rho"] == {"file": str(Path("a.npz").absolute()), "dataset": "u"}
+    with pytest.raises(InputError, match="line 15: measure.order_parameter: phi is not a field"):
+        load(text.replace(": rho}", ": phi}"), "measure.every=5")
+    assert load(text, "initial.rho.point=2").as_dict()["initial"] == {"rho": {"point": 2}}
+
+
+def test_the_order_parameter_is_a_systems_choice_and_stays():
+    with pytest.raises(InputError, match="that of manna is rho"):
+        load_config(config("manna", measure={"order_parameter": "phi"}))
+    model = {"name": "system", "equations": {"n": "-n", "N": "-N"}}
+    system = config(scheme="symmetric", initial={"n": 2}) | {"model": model}
+    first = load_config(system, {"measure.order_parameter": "N"})
+    assert first.as_dict()["measure"] == {"per_decade": 20, "order_parameter": "N"}
+    with pytest.raises(InputError, match="measure.order_parameter: is n, but"):
+        continuing(first.with_overrides({"measure.order_parameter": "n"}), first.as_dict())
+    both = load_config(system, {"initial.N": 3})
+    assert both.as_dict()["initial"] == {"n": 2, "N": 3}
+
+
+def test_a_key_that_a_stored_config_lacks_counts_as_its_default():
+    stored = load_config(config()).as_dict()
+    del stored["first_replica"], stored["lattice"]["dx"]
+    assert continuing(load_config(config()), stored).first_replica == 0
+    with pytest.raises(InputError, match="lattice.dx: is 2.0, but the run in .* has 1"):
+        continuing(load_config(config(dx=2)), stored)
 
 
 def test_the_resolved_config_reads_back_as_itself():

@@ -126,8 +126,7 @@ if rank == 2:
     exists = os.path.exists
     os.path.exists = lambda path: exists(path) and not str(path).endswith("start.npy")
 from_file = config(initial={"rho": {"file": "start.npy"}})
-with pytest.raises(mpilangevin.InputError, match="start.npy is not shared.* node"):
-    mpilangevin.run(from_file, directory="none", overwrite=True)
+assert mpilangevin.run(from_file, directory="from_file").status == "finished"  # by the run's copy
 """
 
 

@@ -22,6 +22,8 @@ def continuing(config: Config, stored: Mapping[str, Any]) -> Config:
             continue
         changes = [(key.name, old, new)] if key.is_inline else _differences(key.name, old, new)
         for name, before, now in changes:
+            if name.endswith(".array") and before and now:
+                name, before, now = name.removesuffix(".array"), "other values", "a changed array"
             raise InputError(
                 f"{name}: is {now}, but the run in {config.output.directory} has {before}. A run "
                 "cannot change this on the way: restore the value, or start in another directory"

@@ -35,7 +35,7 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: is an HDF5 file, not a YAML config")
     if len(raw) > limits.FILE_BYTES:
         raise InputError(f"{path}: is larger than the limit of {limits.FILE_BYTES >> 20} MiB")
-    text = raw.decode(_encoding_of(raw), errors="replace")
+    text = raw.decode(encoding_of(raw), errors="replace")
     text = text.rstrip("\x1a\x00").replace("\r\n", "\n").replace("\r", "\n")
     if "\t" in text and (tab := _INDENTING_TAB.search(_INVISIBLE.sub("", text))):
         line = tab.string.count("\n", 0, tab.start()) + 1
@@ -54,7 +54,8 @@ def as_written(line: str, start: int, stop: int) -> str:
     return line[visible[start] : visible[stop - 1] + 1]
 
 
-def _encoding_of(raw: bytes) -> str:
+def encoding_of(raw: bytes) -> str:
+    """The codec for a file's bytes: UTF-8, unless they show another form of Unicode."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding

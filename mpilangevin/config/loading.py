@@ -68,6 +68,8 @@ def _place(root: Node, new: Node) -> None:
         spelled = _spelling_in(node, name, fields)
         child = node.value.get(spelled) or Node(None, node.child_key(name), new.source)
         entries = dict(child.value) if isinstance(child.value, dict) else {}
+        if last.lower() == "dataset" and isinstance(child.value, str):  # a bare path
+            entries = {"file": child}
         # A copy, since a YAML alias may share the node with another key.
         node.value[spelled] = dataclasses.replace(child, value=entries)
         node = node.value[spelled]

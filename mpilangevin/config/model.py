@@ -19,7 +19,6 @@ from ..models.system.conversion import as_system_text
 from ..models.system.description import System
 from ..models.system.reading import BUILT_IN_NAMES
 from . import reaction, scalars
-from .equation import find_file
 from .node import Node
 from .system import is_formula, read_system_section
 
@@ -91,6 +90,6 @@ def _read_reaction(section: Node, folder: Path) -> reaction.Reaction:
     if callable(node.value):
         return reaction.reaction_of_function(node.value, node, section.value)
     if (text := scalars.text(node)).lower().endswith(".py"):
-        function = reaction.function_in(find_file(node, folder), node)
+        function = reaction.function_in(scalars.find_file(node, folder), node)
         return reaction.reaction_of_function(function, node, section.value)
     return reaction.reaction_of_text(text, node, section.value)

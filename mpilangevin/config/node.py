@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import os
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,11 +15,12 @@ from .._errors import InputError
 from . import limits
 
 _SQUARED = {"sigma": "sigma2", "noise": "sigma2", "gamma": "gamma2"}
+_SITE_VALUES_KEY = re.compile(r"(initial|model)\.[^.]+(\.array)?", re.IGNORECASE)
 
 
 @dataclass(slots=True)
 class Node:
-    """`value` is a dict or list of nodes, None, or a scalar. From YAML, every scalar is text."""
+    """`value` is a dict or list of nodes, an array, None, or a scalar (from YAML, always text)."""
 
     value: Any
     key: str
@@ -37,6 +39,8 @@ class Node:
         return f"{self.key}.{name}" if self.key else name
 
     def describe(self) -> str:
+        if isinstance(self.value, np.ndarray):
+            return "an array"
         if isinstance(self.value, dict | list):
             return "a list" if isinstance(self.value, list) else "a group of keys"
         return "nothing" if self.value is None else repr(self.value)[:60]
@@ -96,10 +100,26 @@ def _spelling_of(written: str, known: Collection[str], node: Node) -> str:
     raise node.error(f"unknown key. {suggestion(written, known)}")
 
 
+def _as_array(value: Any) -> np.ndarray | None:
+    """Anything that NumPy takes as an array with axes, but a list only if it holds numbers."""
+    is_list = isinstance(value, list | tuple | range)
+    if not is_list and not hasattr(value, "__array__"):
+        return None
+    try:
+        array = np.asanyarray(value)
+    except (ValueError, TypeError):
+        return None
+    return array if array.ndim and (not is_list or array.dtype.kind in "fiub") else None
+
+
 def from_python(value: Any, source: str, key: str = "", depth: int = 0) -> Node:
+    """The tree of a dict. An array with a value for each site stays whole, in one node."""
     node = Node(value, key, source)
     if depth > limits.NESTING:
         raise node.error(f"is nested deeper than the limit of {limits.NESTING}")
+    if _SITE_VALUES_KEY.fullmatch(key) and (array := _as_array(value)) is not None:
+        node.value = array
+        return node
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):

@@ -10,6 +10,7 @@ from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 
+from .._errors import InputError
 from .node import Node, suggestion
 
 _UNSIGNED = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,4})?"
@@ -25,6 +26,7 @@ _UNITS = {
 }
 _WITH_UNIT = re.compile(rf"({_UNSIGNED}) *([a-z]+) *")
 _CLOCK = re.compile(r"(?:(\d{1,6})-)?(\d{1,9}):([0-5]?\d):([0-5]?\d)")
+_ATTEMPT_AT_A_NUMBER = re.compile(r"[-+−]?(\.?(nan|inf|infinity)|[\d.,_ ]+(e[-+]?\d+)?)", re.I)
 _YES, _NO = ("true", "yes", "on"), ("false", "no", "off")
 
 
@@ -37,6 +39,17 @@ def number(node: Node, low: float = -math.inf, high: float = math.inf) -> float:
         raise node.error(f"must be a finite number, not {node.describe()}")
     _check_range(node, value, low, high)
     return value + 0.0  # turns −0 into 0
+
+
+def is_words(node: Node) -> bool:
+    """Whether this is text that is no number, and no attempt at one."""
+    if not isinstance(node.value, str) or not node.value:
+        return False
+    try:
+        number(node)
+    except InputError:
+        return not _ATTEMPT_AT_A_NUMBER.fullmatch(node.value)
+    return False
 
 
 def positive(node: Node) -> float:

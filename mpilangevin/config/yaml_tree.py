@@ -14,6 +14,7 @@ from typing import Any
 import yaml
 
 from .._errors import InputError
+from ..storage.user_arrays import SUFFIXES
 from . import limits
 from .decoding import UNDECODABLE, as_written
 from .node import Node
@@ -144,7 +145,10 @@ class _Composer:
 
 
 def _is_path(key: str, value: str) -> bool:
-    return key.lower().endswith((".directory", ".file")) or value.lower().endswith(".py")
+    is_start = key.lower().startswith("initial.") and value.lower().endswith(SUFFIXES)
+    return (
+        is_start or key.lower().endswith((".directory", ".file")) or value.lower().endswith(".py")
+    )
 
 
 def _merged_keys(node: Node) -> dict[str, Node]:

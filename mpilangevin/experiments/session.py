@@ -15,14 +15,24 @@ from .._errors import InputError
 from ..config.continuation import continuing
 from ..config.loading import Overrides, load_config
 from ..config.settings import Config
-from ..runtime.initial_changes import warn_of_changed_files
+from ..runtime.initial_changes import (
+    starts_for_resume,
+    warn_of_changed_files,
+    with_stored_copies,
+    with_stored_paths,
+)
 from ..runtime.job import Job
 from ..runtime.visibility import check_seen, check_shared
-from ..simulation.initial import check_initial_files, file_starts
+from ..simulation.initial import check_initial_files, check_initial_formulas
 from ..storage.claim import Claim
 from ..storage.directory import RunDirectory
 from ..storage.document import SEARCH_KINDS, Document, first_whole
+from ..storage.initial_copies import FOLDER as COPIES_FOLDER
+from ..storage.user_arrays import is_run_file
 from .leftovers import check_points, continuing_parts
+from .runs import point_config
+
+_RUN_FOLDERS = ("snapshots", "replicas", "points", COPIES_FOLDER)
 
 
 def stored_record(directory: Path) -> Document | None:
@@ -52,33 +62,60 @@ def claimed(
         raise InputError(f"{_as_option('resume')} and {_as_option('overwrite')} exclude each other")
     claims: list[Claim] = []
     files = RunDirectory(config.output.directory)
+    checked, goes_on = config, False  # only rank 0's change, so no array is sent again
 
-    def claim_directory() -> Config:
-        try:
+    def claim_directory() -> None:
+        nonlocal checked, goes_on
+        goes_on = resume and files.holds_a_run()
+        if goes_on:
+            checked = starts_for_resume(job, config)
+        else:
             checked = check_initial_files(config)
-        except InputError as error:
-            if not (resume and files.records()):
-                raise
-            checked = config
-            job.warn(f"{error}. The run can go on only from its checkpoints")
+            _check_starts_of_points(checked, search)
         claims.append(Claim(files.path))
-        return checked
 
     def settle() -> Config:
         settled = _settle(checked, files, search, resume, overwrite)
         warn_of_changed_files(job, settled)
-        return settled
+        return with_stored_copies(settled, goes_on)
 
     try:
-        checked = job.team.on_root(claim_directory)
+        job.team.on_root(claim_directory)
         check_shared(job, files.path)
-        if not (resume and job.team.on_root(files.records)):
-            for start in file_starts(checked).values():
-                check_seen(job, Path(start.value), start.place)
-        yield job.team.on_root(settle)
+        settled = job.team.on_root(settle)
+        for _, start in settled.starts:
+            if start.copy:
+                check_seen(job, start.copy, start.place)
+        yield settled
     finally:
         for claim in claims:
             claim.release()
+
+
+def _check_starts_of_points(config: Config, search: dict[str, Any]) -> None:
+    """A start that suits the config may not suit it at a scanned value."""
+    key = search.get("parameter", "")
+    has_formula = any(start.kind == "formula" for _, start in config.starts)
+    if key == "lattice.shape" or has_formula and key.startswith(("model.", "lattice.")):
+        for value in search.get("values") or search["bracket"]:
+            point = point_config(config, key, value)
+            try:
+                if key == "lattice.shape":
+                    check_initial_files(point)
+                else:
+                    check_initial_formulas(point)
+            except InputError as error:
+                raise InputError(f"at {key} = {value}: {error}") from None
+
+
+def _is_part_of_run(path: Path, files: RunDirectory) -> bool:
+    """Whether the run in this directory wrote it, or it is that run."""
+    path = path.resolve()
+    is_written_by_a_run = path.is_dir() or is_run_file(path) or path.parent.name == COPIES_FOLDER
+    if not is_written_by_a_run or not path.is_relative_to(files.path.resolve()):
+        return False
+    inner = path.relative_to(files.path.resolve()).parts
+    return not inner or inner[0] in _RUN_FOLDERS or len(inner) == 1 and not path.is_dir()
 
 
 def _as_option(name: str) -> str:
@@ -89,8 +126,8 @@ def _settle(
     config: Config, files: RunDirectory, search: dict[str, Any], resume: bool, overwrite: bool
 ) -> Config:
     if overwrite:
-        for path in (Path(start.value) for start in file_starts(config).values()):
-            if path.resolve().is_relative_to(files.path.resolve()) and path.suffix == ".h5":
+        for path in (Path(start.value) for _, start in config.starts if start.kind == "file"):
+            if _is_part_of_run(path, files):
                 raise InputError(
                     f"{_as_option('overwrite')} would remove the initial file {path}. "
                     "Copy it elsewhere"
@@ -121,4 +158,4 @@ def _settle(
             f"time.t_max: is {config.t_max:g}, but the run in {files.path} has already reached "
             f"t = {reached:g}"
         )
-    return continuing(config, record.config)
+    return continuing(with_stored_paths(config, record.config), record.config)

@@ -44,6 +44,8 @@ def _merge(first: _Differences, second: _Differences) -> _Differences:
 
 def _digest(value: Any, depth: int = 0) -> bytes:
     """Equal for equal settings. No file is read, and no function is called."""
+    if isinstance(value, np.ndarray) and value.size > 1000 and value.dtype.kind in "fiub":
+        return hashlib.sha256(np.ascontiguousarray(value, float).data).digest()
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if depth > limits.NESTING:

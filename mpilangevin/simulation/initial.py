@@ -1,23 +1,22 @@
-"""Setting a slab's fields at t = 0."""
+"""Setting a slab's fields at t = 0, and checking beforehand that it can be done."""
 
 from __future__ import annotations
 
-import dataclasses
-import hashlib
-import os
-import socket
-from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
-
 import numpy as np
 
-from .._errors import InputError
 from ..config.settings import Config, Initial
 from ..config.starts import value_range
 from ..lattice.stepper import Stepper
+from ..models.site_formulas import FormulaProbe
 from ..sampling.uniform_field import fill_uniform
-from ..storage.fields import Slabs, boxes, stored_field
+from .initial_values import (
+    checked_pieces,
+    formula_of,
+    formula_pieces,
+    is_random,
+    settle_formula_values,
+    with_checksum,
+)
 
 
 def set_initial_fields(config: Config, stepper: Stepper, key: int) -> None:
@@ -26,74 +25,79 @@ def set_initial_fields(config: Config, stepper: Stepper, key: int) -> None:
     It sends no message, and may raise InputError on one rank alone: call it in `team.on_all`.
     Fields that the config cannot set, such as the memory, start at zero.
     """
-    fields = {name: stepper.field(name) for name in stepper.program.fields}
-    slabs = Slabs(fields, config.lattice.shape, stepper.grid.slab.start)
-    for values in slabs.fields.values():
-        values[...] = 0
+    lattice, first_plane = config.lattice, stepper.grid.slab.start
+    for name in stepper.program.fields:
+        stepper.field(name)[...] = 0
     for number, (name, start) in enumerate(config.starts):
-        values = slabs.fields[name]
+        values = stepper.field(name)
         if start.kind == "uniform":
             values[...] = start.value
         elif start.kind == "random":
             low, high = start.value
-            fill_uniform(values, slabs.first_site, key, number)
+            fill_uniform(values, first_plane * lattice.plane_sites, key, number)
             values *= high - low
             values += low
             np.minimum(values, high, out=values)
         elif start.kind == "point":
-            plane, *others = (side // 2 for side in slabs.shape)
-            if 0 <= plane - slabs.first_plane < len(values):
-                values[(plane - slabs.first_plane, *others)] = start.value
-        else:
-            for own, piece in _file_pieces(config, name, values.shape, slabs.first_plane):
+            plane, *others = (side // 2 for side in lattice.shape)
+            if 0 <= plane - first_plane < len(values):
+                values[(plane - first_plane, *others)] = start.value
+        elif start.has_site_values:
+            for own, piece in checked_pieces(config, name, start, values.shape, first_plane):
                 values[own] = piece
+    # Formulas come last, since they may read parameters that are stored as fields.
+    if probes := formula_probes(config, stepper.program.probe_buffer):
+        stepper.begin(0, key)
+    for name, probe in probes.items():
+        values = stepper.field(name)
+        values[...] = stepper.probe(probe)
+        settle_formula_values(config, name, values, [slice(first_plane, None)])
+
+
+def formula_probes(config: Config, buffer: str) -> dict[str, FormulaProbe]:
+    """For each start that is a formula, the kernel that gives the same bits on any ranks."""
+    return {
+        name: FormulaProbe(formula_of(config, name), config.model.vocabulary(), buffer)
+        for name, start in config.starts
+        if start.kind == "formula"
+    }
 
 
 def initial_range(config: Config, name: str) -> tuple[float, float]:
-    """The least and the greatest value that a field starts with."""
+    """The least and the greatest value that a field starts with.
+
+    For a formula of random parameters, they are the field's own limits.
+    """
     start = config.initial[name]
-    if start.kind == "file":
-        pieces = _file_pieces(config, name, config.lattice.shape, 0)
-        values = [extreme for _, piece in pieces for extreme in (piece.min(), piece.max())]
+    if start.has_site_values:
+        pieces = (piece for _, piece in checked_pieces(config, name, start))
+    elif start.kind != "formula":
+        pieces = (np.array(x) for x in (start.value, *[0.0] * (start.kind == "point")))
+    elif is_random(config, name):
+        return value_range(config.model, name)
     else:
-        values = [*np.atleast_1d(start.value), *[0.0] * (start.kind == "point")]
-    return float(min(values)), float(max(values))
+        pieces = (piece for piece in formula_pieces(config, name))
+    extremes = [extreme for piece in pieces for extreme in (piece.min(), piece.max())]
+    return float(min(extremes)), float(max(extremes))
 
 
 def file_starts(config: Config) -> dict[str, Initial]:
-    """The initial states that come from files, by their field's name."""
-    return {name: start for name, start in config.starts if start.kind == "file"}
+    """The starts that come from a file or an array, by their field's name."""
+    return {name: start for name, start in config.starts if start.has_site_values}
 
 
 def check_initial_files(config: Config) -> Config:
-    """Read and check each file, a piece at a time. Returns the config with their checksums."""
-    checked: dict[str, Any] = {}
-    for name, start in file_starts(config).items():
-        digest = hashlib.sha256()
-        for _, piece in _file_pieces(config, name, config.lattice.shape, 0):
-            digest.update(np.ascontiguousarray(piece, "<f8").data)
-        checked[name] = dataclasses.replace(start, checksum=digest.hexdigest())
+    """Check every file, array and formula on this process alone, a piece at a time.
+
+    Returns the config with the checksums of the files and arrays.
+    """
+    checked = {name: with_checksum(config, name, x) for name, x in file_starts(config).items()}
+    check_initial_formulas(config)
     return config.with_starts(checked)
 
 
-def _file_pieces(
-    config: Config, name: str, slab_shape: tuple[int, ...], first_plane: int
-) -> Iterator[tuple[Any, np.ndarray]]:
-    start, (low, high) = config.initial[name], value_range(config.model, name)
-    try:
-        if not os.path.exists(start.value):
-            raise InputError(f"{start.value}: no such file on node {socket.gethostname()}")
-        with stored_field(Path(start.value), name, config.lattice.shape) as source:
-            for own, in_file in boxes(slab_shape, first_plane):
-                piece = np.asarray(source[in_file], float)
-                for extreme in (piece.min(), piece.max()):
-                    if not low <= extreme <= high:
-                        rule = (
-                            "not be negative"
-                            if extreme < low == 0
-                            else f"lie in [{low:g}, {high:g}]"
-                        )
-                        raise InputError(f"{start.value} holds {extreme:g}, but {name} must {rule}")
-                yield own, piece
-    except InputError as error:
-        raise InputError(f"{start.place}: {error}") from None
+def check_initial_formulas(config: Config) -> None:
+    """Raises InputError at a value that a field cannot have. Random ones are checked when set."""
+    for name, start in config.starts:
+        if start.kind == "formula":
+            initial_range(config, name)

@@ -8,7 +8,7 @@ import math
 import operator
 import os
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,10 +16,10 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .._errors import InputError, RunError, on_this_node
+from .._errors import RunError
 from ..parallel.files import name_for_mpi, write_pieces
 from ..parallel.team import Team
-from .checksums import MODULUS, CheckedField, checksum_of
+from .checksums import MODULUS, checksum_of
 from .document import HDF5_LAYOUT, DamagedFileError, Document, image_of, opened
 from .writing import discard, publish, write_aside, write_errors
 
@@ -129,10 +129,11 @@ def _write_through_hdf5(team: Team, file_name: str, slabs: Slabs) -> None:
         raise OSError(errno.EIO, " ".join(str(error).split())) from error
 
 
-def boxes(shape: tuple[int, ...], first_plane: int) -> Iterator[tuple[Any, Any]]:
+def boxes(shape: tuple[int, ...], first_plane: int, most: int = 0) -> Iterator[tuple[Any, Any]]:
     """Contiguous boxes of at most PIECE_SITES that tile a slab: its own and the global index."""
-    axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= PIECE_SITES)
-    length = PIECE_SITES // math.prod(shape[axis + 1 :])
+    most = min(most or PIECE_SITES, PIECE_SITES)
+    axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= most)
+    length = most // math.prod(shape[axis + 1 :])
     for outer in np.ndindex(shape[:axis]):
         for start in range(0, shape[axis], length):
             cut = slice(start, min(start + length, shape[axis]))
@@ -164,36 +165,3 @@ def _checksums(team: Team, slabs: Slabs) -> dict[str, int]:
         name: team.combine(checksum_of(values, slabs.first_site), operator.add) % MODULUS
         for name, values in slabs.fields.items()
     }
-
-
-@contextmanager
-def stored_field(path: Path, name: str, shape: tuple[int, ...]) -> Iterator[Any]:
-    """A field of this shape in a .npy file or one of our files. It is read only where sliced.
-
-    Reading all the `boxes` of one of our files, in order, checks the field's checksum.
-    """
-
-    def checked(source: Any) -> Any:
-        if source.shape != shape:
-            raise InputError(
-                f"{path} has the shape {list(source.shape)}, but lattice.shape is {list(shape)}"
-            )
-        if source.dtype.kind not in "fiub":
-            raise InputError(f"{path} holds {source.dtype}, not real numbers")
-        return source
-
-    if not path.is_file():
-        raise InputError(f"{path}: no such file {on_this_node()}")
-    if h5py.is_hdf5(path):
-        with opened(path) as file:
-            if f"fields/{name}" not in file:
-                raise InputError(f"{path} holds no field {name}. Use a checkpoint or a snapshot")
-            yield checked(CheckedField(file, path, name))
-        return
-    try:
-        array = np.lib.format.open_memmap(path, "r")
-    except (OSError, ValueError, EOFError):
-        raise InputError(
-            f"{path} is not a readable .npy file of numbers, nor an HDF5 file"
-        ) from None
-    yield checked(array)

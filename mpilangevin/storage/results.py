@@ -19,6 +19,7 @@ from .._paths import user_path
 from .checksums import CheckedField
 from .directory import RunDirectory
 from .document import opened, read_document
+from .initial_copies import with_array_paths
 
 # The config's keys that tell one run from another, and those in them that a resume may change.
 _DEFINING_KEYS = ("model", "lattice", "scheme", "time", "initial", "seed", "first_replica")
@@ -55,7 +56,7 @@ class Results:
                 "be wrong too"
             )
         self._stored_config = copy.deepcopy(self._document.config)  # users edit `config` to rerun
-        self.config: dict[str, Any] = self._document.config
+        self.config: dict[str, Any] = with_array_paths(self._document.config, self._absolute)
         self.info: dict[str, Any] = self._document.info
         self.series: dict[str, np.ndarray] = self._document.group("series")
         if not self.series:
