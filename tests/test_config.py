@@ -12,7 +12,7 @@ from harness import ROOT, config, run, write_config
 import mpilangevin
 from mpilangevin import InputError
 from mpilangevin.config import limits
-from mpilangevin.config.continuation import continuing
+from mpilangevin.config.continuation import checked_for_resume
 from mpilangevin.config.loading import load_config
 from mpilangevin.config.reference import with_table_of_keys
 
@@ -310,7 +310,7 @@ def test_the_order_parameter_is_a_systems_choice_and_stays():
     first = load_config(system, {"measure.order_parameter": "N"})
     assert first.as_dict()["measure"] == {"per_decade": 20, "order_parameter": "N"}
     with pytest.raises(InputError, match="measure.order_parameter: is n, but"):
-        continuing(first.with_overrides({"measure.order_parameter": "n"}), first.as_dict())
+        checked_for_resume(first.with_overrides({"measure.order_parameter": "n"}), first.as_dict())
     both = load_config(system, {"initial.N": 3})
     assert both.as_dict()["initial"] == {"n": 2, "N": 3}
 
@@ -318,9 +318,9 @@ def test_the_order_parameter_is_a_systems_choice_and_stays():
 def test_a_key_that_a_stored_config_lacks_counts_as_its_default():
     stored = load_config(config()).as_dict()
     del stored["first_replica"], stored["lattice"]["dx"]
-    assert continuing(load_config(config()), stored).first_replica == 0
+    assert checked_for_resume(load_config(config()), stored).first_replica == 0
     with pytest.raises(InputError, match="lattice.dx: is 2.0, but the run in .* has 1"):
-        continuing(load_config(config(dx=2)), stored)
+        checked_for_resume(load_config(config(dx=2)), stored)
 
 
 def test_the_resolved_config_reads_back_as_itself():

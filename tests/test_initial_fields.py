@@ -124,6 +124,7 @@ def test_tables_as_they_are_saved(text, expected):
         ("1,2,3\n4,,6", (2, 3), "line 2: a value is missing, at site [1, 1]"),
         ("1,2,3\n4,5", (2, 3), "line 2: a value is missing, at site [1, 2]"),
         ("1,x,3\n4,5,6", (2, 3), "line 1: 'x' is not a number, at site [0, 1]"),
+        ("rho\n#DIV/0!\n2\n3", (3,), "line 2: '#DIV/0!' is not a number, at site [0]"),
         ("1\n#N/A\n3", (3,), "line 2: '#N/A' is not a number, at site [1]"),
         ("1,2,3\n4,NaN,6", (2, 3), "holds nan, but rho must be finite: see site [1, 1]"),
         ("1,2\n3,4\n5,6", (2, 3), "has the shape [3, 2], but lattice.shape is [2, 3]. Transpose"),

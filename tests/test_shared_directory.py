@@ -127,6 +127,10 @@ if rank == 2:
     os.path.exists = lambda path: exists(path) and not str(path).endswith("start.npy")
 from_file = config(initial={"rho": {"file": "start.npy"}})
 assert mpilangevin.run(from_file, directory="from_file").status == "finished"  # by the run's copy
+if rank == 2:
+    os.path.exists = lambda path: exists(path) and not str(path).endswith(".npy")
+with pytest.raises(mpilangevin.InputError, match="initial_fields/rho.* is not shared.* node"):
+    mpilangevin.run(from_file, directory="unseen")
 """
 
 

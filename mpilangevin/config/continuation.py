@@ -11,7 +11,7 @@ from .keys import Key, OnResume, keys_of
 from .settings import Config
 
 
-def continuing(config: Config, stored: Mapping[str, Any]) -> Config:
+def checked_for_resume(config: Config, stored: Mapping[str, Any]) -> Config:
     """`config`, with the stored seed if it has none. Any change of physics is refused."""
     if config.seed is None:
         config = dataclasses.replace(config, seed=stored["seed"])

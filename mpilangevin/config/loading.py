@@ -23,6 +23,7 @@ Overrides: TypeAlias = "Iterable[str] | Mapping[str, Any] | None"
 
 
 def load_config(source: Source, overrides: Overrides = None, label: str = "config") -> Config:
+    """The checked config in a YAML file or a dict. `label` names a dict in messages."""
     if isinstance(source, Mapping):
         root, folder, name = from_python(source, label), Path(), "run"
     elif isinstance(source, str | os.PathLike):

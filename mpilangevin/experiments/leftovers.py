@@ -1,6 +1,7 @@
-"""Going on with the parts of a run whose own results.h5 and checkpoints are gone.
+"""Resuming a run that has lost its results.h5 and checkpoints, from the files that are left.
 
-Each part stores its config, so another run's parts are refused instead of being mixed in.
+Snapshots, batches, replicas and points each store their config, so those of another run are
+refused instead of being mixed in.
 """
 
 from __future__ import annotations
@@ -8,7 +9,7 @@ from __future__ import annotations
 from contextlib import suppress
 from typing import Any
 
-from ..config.continuation import continuing
+from ..config.continuation import checked_for_resume
 from ..config.settings import Config
 from ..config.times import SCHEDULE_KINDS
 from ..storage.directory import RunDirectory
@@ -17,22 +18,23 @@ from .replicas import members_of
 from .runs import point_config
 
 
-def continuing_parts(config: Config) -> Config:
+def checked_against_leftovers(config: Config) -> Config:
     """`config`, checked against the snapshots, batches or replicas in its directory."""
-    stored = _config_of_parts(config)
-    return config if stored is None else continuing(config, stored)
+    stored = _config_in_leftovers(config)
+    return config if stored is None else checked_for_resume(config, stored)
 
 
 def check_points(config: Config, parameter: str) -> None:
+    """Raises InputError if a point in the directory was run with another config."""
     for value in RunDirectory(config.output.directory).point_values():
         point = point_config(config, parameter, value)
-        if stored := _config_of_parts(point):
+        if stored := _config_in_leftovers(point):
             # A scan or search sets its points' samples later.
             others = {x: y for x, y in stored["measure"].items() if x not in SCHEDULE_KINDS}
-            continuing(point, stored | {"measure": point.measure.as_setting() | others})
+            checked_for_resume(point, stored | {"measure": point.measure.as_setting() | others})
 
 
-def _config_of_parts(config: Config) -> dict[str, Any] | None:
+def _config_in_leftovers(config: Config) -> dict[str, Any] | None:
     if stored := _first_whole_config(config):
         return stored
     for number, replica in enumerate(members_of(config)):

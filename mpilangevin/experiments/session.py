@@ -12,7 +12,7 @@ from typing import Any
 
 from .._advice import as_typed
 from .._errors import InputError
-from ..config.continuation import continuing
+from ..config.continuation import checked_for_resume
 from ..config.loading import Overrides, load_config
 from ..config.settings import Config
 from ..runtime.initial_changes import (
@@ -29,13 +29,14 @@ from ..storage.directory import RunDirectory
 from ..storage.document import SEARCH_KINDS, Document, first_whole
 from ..storage.initial_copies import FOLDER as COPIES_FOLDER
 from ..storage.user_arrays import is_run_file
-from .leftovers import check_points, continuing_parts
+from .leftovers import check_points, checked_against_leftovers
 from .runs import point_config
 
 _RUN_FOLDERS = ("snapshots", "replicas", "points", COPIES_FOLDER)
 
 
 def stored_record(directory: Path) -> Document | None:
+    """The config and info of the run in a directory, or None without results or a checkpoint."""
     return first_whole(RunDirectory(directory).records())
 
 
@@ -54,7 +55,7 @@ def stored_config(directory: Path, overrides: Overrides) -> tuple[Config, dict[s
 def claimed(
     job: Job, config: Config, search: dict[str, Any], *, resume: bool, overwrite: bool
 ) -> Iterator[Config]:
-    """Hold the run's directory, and give the config with its seed settled.
+    """Hold the run's directory, and give the config with its seed and its arrays' copies.
 
     `search` is empty for a run. For a scan or a critical search it has the `kind` and `parameter`.
     """
@@ -74,19 +75,19 @@ def claimed(
             _check_starts_of_points(checked, search)
         claims.append(Claim(files.path))
 
-    def settle() -> Config:
-        settled = _settle(checked, files, search, resume, overwrite)
-        warn_of_changed_files(job, settled)
-        return with_stored_copies(settled, goes_on)
+    def prepare() -> Config:
+        prepared = _prepare_directory(checked, files, search, resume, overwrite)
+        warn_of_changed_files(job, prepared)
+        return with_stored_copies(prepared, goes_on)
 
     try:
         job.team.on_root(claim_directory)
         check_shared(job, files.path)
-        settled = job.team.on_root(settle)
-        for _, start in settled.starts:
+        prepared = job.team.on_root(prepare)
+        for _, start in prepared.starts:
             if start.copy:
                 check_seen(job, start.copy, start.place)
-        yield settled
+        yield prepared
     finally:
         for claim in claims:
             claim.release()
@@ -122,9 +123,10 @@ def _as_option(name: str) -> str:
     return as_typed(f"--{name}", f"{name}=True")
 
 
-def _settle(
+def _prepare_directory(
     config: Config, files: RunDirectory, search: dict[str, Any], resume: bool, overwrite: bool
 ) -> Config:
+    """Clear the directory, or check that its run can go on. Returns the config with its seed."""
     if overwrite:
         for path in (Path(start.value) for _, start in config.starts if start.kind == "file"):
             if _is_part_of_run(path, files):
@@ -141,7 +143,7 @@ def _settle(
         )
     files.remove_unfinished()
     if (record := stored_record(files.path)) is None:
-        config = continuing_parts(config)
+        config = checked_against_leftovers(config)
         if config.seed is None:
             config = dataclasses.replace(config, seed=secrets.randbits(63))
         if search:
@@ -158,4 +160,4 @@ def _settle(
             f"time.t_max: is {config.t_max:g}, but the run in {files.path} has already reached "
             f"t = {reached:g}"
         )
-    return continuing(with_stored_paths(config, record.config), record.config)
+    return checked_for_resume(with_stored_paths(config, record.config), record.config)

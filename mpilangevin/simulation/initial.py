@@ -10,11 +10,11 @@ from ..lattice.stepper import Stepper
 from ..models.site_formulas import FormulaProbe
 from ..sampling.uniform_field import fill_uniform
 from .initial_values import (
+    check_and_clip_formula_values,
     checked_pieces,
     formula_of,
     formula_pieces,
     is_random,
-    settle_formula_values,
     with_checksum,
 )
 
@@ -51,7 +51,7 @@ def set_initial_fields(config: Config, stepper: Stepper, key: int) -> None:
     for name, probe in probes.items():
         values = stepper.field(name)
         values[...] = stepper.probe(probe)
-        settle_formula_values(config, name, values, [slice(first_plane, None)])
+        check_and_clip_formula_values(config, name, values, [slice(first_plane, None)])
 
 
 def formula_probes(config: Config, buffer: str) -> dict[str, FormulaProbe]:

@@ -24,6 +24,9 @@ _GROUPED = {  # digits in groups of three, by the decimal mark
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([,'’\u00a0\u202f]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([.'’\u00a0\u202f]\d{3})+(,\d*)?"),
 }
+_MEANT_AS_A_VALUE = re.compile(
+    r"[-+]?(nan|inf|infinity)|n/a|null|#[a-z][a-z/0]+[!?]?|[-+.,\s]*\d[^a-z]*(e[-+]?\d+)?", re.I
+)
 _THOUSANDS_OR_DECIMALS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -126,8 +129,7 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _is_word(cell: str) -> bool:
-    is_value = re.fullmatch(r"[-+]?(nan|inf|infinity)|[-+.,\s]*\d[^a-z]*(e[-+]?\d+)?", cell, re.I)
-    return bool(cell) and not is_value
+    return bool(cell) and not _MEANT_AS_A_VALUE.fullmatch(cell)
 
 
 def _take_header(rows: list[_Row], sides: list[int]) -> tuple[list[str], list[_Row]]:

@@ -91,11 +91,11 @@ def formula_pieces(config: Config, name: str) -> Iterator[np.ndarray]:
                 x: np.asarray(y[box], float) for x, y in sources.items()
             }
             values = np.array(evaluate(formula, variables), float, ndmin=lattice.dimension)
-            settle_formula_values(config, name, values, box)
+            check_and_clip_formula_values(config, name, values, box)
             yield values
 
 
-def settle_formula_values(
+def check_and_clip_formula_values(
     config: Config, name: str, values: np.ndarray, box: Sequence[slice]
 ) -> None:
     """Check a formula's values in a box of the lattice, and undo its rounding past their range."""

@@ -88,7 +88,7 @@ def _latest_checkpoint(directory: Path) -> Path:
 
 def _mapped_npy(path: Path) -> np.ndarray:
     try:
-        return np.lib.format.open_memmap(path, "r")  # type: ignore[no-any-return]
+        return np.lib.format.open_memmap(path, "r")
     except Exception:  # NumPy's parser of the header raises many kinds
         raise InputError(
             f"{path} is not a readable .npy file of numbers, nor an .npz or HDF5 file. A table "
