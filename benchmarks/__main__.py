@@ -2,9 +2,15 @@
 
 import sys
 
-from . import growth, models, one_core, ranks
+from . import growth, measurements, models, one_core, ranks
 
-SECTIONS = {"one_core": one_core, "models": models, "ranks": ranks, "growth": growth}
+SECTIONS = {
+    "one_core": one_core,
+    "models": models,
+    "ranks": ranks,
+    "growth": growth,
+    "measurements": measurements,
+}
 
 if unknown := set(sys.argv[1:]) - set(SECTIONS):
     sys.exit(f"unknown section {unknown.pop()}. The sections are {', '.join(SECTIONS)}")

@@ -26,7 +26,7 @@ from .parallel.exits import check_that_no_rank_left
 from .parallel.team import Team
 from .runtime.agreement import warn_of_differences
 from .runtime.job import POLL_SECONDS, Job, thread_count
-from .runtime.resources import check_memory, memory_per_rank
+from .runtime.resources import check_memory, field_bytes
 from .runtime.signals import StopRequest
 from .simulation.doubts import doubts_about
 from .simulation.failures import failure_cause
@@ -45,8 +45,8 @@ class Simulation:
     """One lattice in memory, which you advance, read and change. It writes no file.
 
     Args:
-        config: a YAML file's path, or a dict of the same form. `time.t_max`, `output` and the
-            times in `measure` are not needed, and not used.
+        config: a YAML file's path, or a dict of the same form. `time.t_max` and `output` are not
+            needed, and not used. Of `measure`, only the averages are.
         comm: an mpi4py communicator. The default is COMM_WORLD.
         threads: threads in each rank.
 
@@ -229,7 +229,9 @@ def _first_state(job: Job, source: Source, threads: int) -> LatticeState:
     threads = team.on_all(lambda: thread_count(plain(threads)))
     config = team.on_root(lambda: _single_lattice(source))
     warn_of_differences(job, {} if source is None else {"config": source})
-    needed, ranks_on_node = memory_per_rank([config], team.size), team.ranks_on_node()
+    needed, ranks_on_node = field_bytes(config, team.size), team.ranks_on_node()
+    if config.measurements.tables:
+        job.warn("measure: a Simulation takes only the averages. For the others, use run")
     team.on_all(lambda: check_memory(needed, ranks_on_node))
     config = team.on_root(lambda: check_initial_files(config))
     long_run = dataclasses.replace(config, last_step=_DOUBTED_STEPS)

@@ -44,8 +44,10 @@ def check(arguments: Namespace) -> None:
     from ..parallel.launch import is_first_process
     from ..runtime.cost import run_seconds
     from ..runtime.resources import check_memory, memory_per_rank
+    from ..runtime.sizes import check_measurements_fit
     from ..simulation.doubts import doubts_about, how_it_was_read
     from ..simulation.initial import check_initial_files
+    from ..simulation.sizes import disk_bytes
     from .avalanche_needs import describe_avalanche_needs
     from .progress import describe_seconds
     from .summaries import describe_config
@@ -54,6 +56,7 @@ def check(arguments: Namespace) -> None:
     ranks = max(arguments.ranks, arguments.nodes)
     memory = memory_per_rank([config], 1 if config.spreading else ranks)
     ranks_per_node = math.ceil(ranks / arguments.nodes)
+    check_measurements_fit([config], ranks, ranks_per_node, config.output.directory)
     if config.avalanches:
         check_avalanches_fit(config, ranks_per_node)
     else:
@@ -80,7 +83,10 @@ def check(arguments: Namespace) -> None:
         request = describe_bytes(node_request_mib(memory, ranks_per_node) * MIB)
         print(f"  memory    {fields} for each rank, plus up to {program} for the program")
         print(f"            (`job` asks for {request} on each node)")
-        print(f"  disk      up to {describe_bytes(state * copies)}")
+        measured = disk_bytes(config)
+        print(f"  disk      up to {describe_bytes(state * copies + sum(measured.values()))}")
+        for key, size in measured.items():
+            print(f"            ({describe_bytes(size)} of it for {key})")
         assumption = "less as sites are absorbed"
         estimate = run_seconds(config, ranks, arguments.threads)
     seconds = describe_seconds(estimate)

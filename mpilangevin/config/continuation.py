@@ -15,6 +15,7 @@ def checked_for_resume(config: Config, stored: Mapping[str, Any]) -> Config:
     """`config`, with the stored seed if it has none. Any change of physics is refused."""
     if config.seed is None:
         config = dataclasses.replace(config, seed=stored["seed"])
+    config.measurements.new_since(stored, config.output.directory)  # refuses a changed one
     settings = config.as_dict()
     for key in keys_of(Config):
         old, new = key.setting_in(stored), key.setting_in(settings)

@@ -31,6 +31,8 @@ from .keys import (
     section,
     whole_number,
 )
+from .measured_formulas import own_series
+from .measurements import Measurements
 from .starts import STARTS, Initial
 from .times import END_TIME, Times, nearest_steps, schedule
 
@@ -186,6 +188,7 @@ class Config:
     order_parameter: str = made_from(
         model_keys.ORDER_PARAMETER, build=lambda reading: reading[model_keys.ORDER_PARAMETER.name]
     )
+    measurements: Measurements = section(Measurements)
     output: Output = section(Output)
     spreading: Spreading | None = section(Spreading, only_if_given="spreading")
     avalanches: Avalanches | None = section(Avalanches, only_if_given="avalanches")
@@ -213,6 +216,10 @@ class Config:
 
     def program(self) -> Program:
         return build_program(self.scheme, self.model, self.parameters, self.lattice, self.dt)
+
+    def series_names(self) -> tuple[str, ...]:
+        """Those that a lattice measures: the model's own, and the averages."""
+        return (*own_series(self.model), *(each.name for each in self.measurements.averages))
 
     def sample_steps(self) -> np.ndarray:
         return np.union1d(self.measure.steps(self.dt, self.last_step), [0, self.last_step])

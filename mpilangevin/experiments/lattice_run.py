@@ -23,6 +23,7 @@ from ..storage.directory import RunDirectory
 from ..storage.document import Document
 from ..storage.fields import read_fields, write_fields
 from ..storage.labels import Kind, Status
+from ..storage.tables import missing_pieces, remove_unlisted_pieces
 from ..storage.writing import write_document
 
 _SLOW_DISK_BYTES_PER_SECOND = 100e6  # to allow for a checkpoint before one has been timed
@@ -114,8 +115,22 @@ class _LatticeRun:
         state.start_at(step, checkpoint.info["absorbed_step"])
         self._clipped_before = checkpoint.info["clipped"]
         self._initial_checksums = checkpoint.info.get("initial_checksums", {})
+        self._check_measurements(checkpoint)
         self._recorder.restore(checkpoint)
         self._job.note(f"resuming at t = {state.t:g}")
+
+    def _check_measurements(self, checkpoint: Document) -> None:
+        """Refuse to mix two definitions, and say what will have a gap."""
+        for request in self._config.measurements.new_since(checkpoint.config, self._files.path):
+            self._job.warn(
+                f"{request.key}: is new to the run in {self._files.path}, so it has no values "
+                f"before t = {self._state.t:g}"
+            )
+        if self._team.is_root and (missing := missing_pieces(self._files, checkpoint)):
+            self._job.warn(
+                f"{missing[0]}: is missing. The run goes on, but the measurement that it is part "
+                "of cannot be read until it is restored"
+            )
 
     def _advance_and_poll(self, stride: int) -> _Poll:
         """Go about `stride` steps, measuring on the way, but not past a snapshot."""
@@ -177,9 +192,13 @@ class _LatticeRun:
         write_fields(self._team, path, lambda: self._document(Kind.SNAPSHOT), self._state.slabs())
 
     def _write_results(self, status: Status, **info: Any) -> None:
+        def write() -> None:
+            write_document(self._files.results, document := self._record(status, **info))
+            if status == Status.FINISHED and self._config.measurements.tables:
+                remove_unlisted_pieces(self._files, document)
+
         with self._timetable.writing("results"):
-            path = self._files.results
-            self._team.on_root(lambda: write_document(path, self._record(status, **info)))
+            self._team.on_root(write)
 
     def _save(self, status: Status) -> None:
         files = self._files

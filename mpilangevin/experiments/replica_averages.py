@@ -4,53 +4,36 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..config.settings import Config
+from ..storage.directory import RunDirectory
 from ..storage.document import Document, in_group
+from .moments import Moments
+from .table_averages import TableAverage
 
 _MOST_PARTS = 256  # more replicas than this share the columns of /blocks
 
 
-class _Moments:
-    """A running mean and variance (Welford's), over those replicas that count at each time."""
-
-    def __init__(self, length: int) -> None:
-        self.counts, self._mean, self._squares = (np.zeros(length) for _ in range(3))
-
-    def add(self, values: np.ndarray, counts: np.ndarray) -> None:
-        self.counts += counts
-        change = np.where(counts, values - self._mean, 0.0)
-        self._mean += change / np.maximum(self.counts, 1)
-        self._squares += change * (values - self._mean)
-
-    def keep(self, rows: np.ndarray) -> None:
-        self.counts, self._mean, self._squares = (
-            each[rows] for each in (self.counts, self._mean, self._squares)
-        )
-
-    def mean(self) -> np.ndarray:
-        return np.where(self.counts > 0, self._mean, np.nan)
-
-    def error(self) -> np.ndarray:
-        pairs = self.counts * (self.counts - 1)
-        return np.sqrt(self._squares / np.where(pairs > 0, pairs, np.nan))
-
-
 class ReplicaAverages:
-    """The means and errors of the series over replicas.
+    """The means and errors of the series and measurements over replicas.
 
     Only the replicas that have got furthest count, so that every time has the same ones. Likewise,
-    only the times at which all of them were measured are kept.
+    only the times at which all of them were measured are kept. Large measurements are read
+    only with `reads_pieces`.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, config: Config, reads_pieces: bool) -> None:
+        self._config, self._reads_pieces = config, reads_pieces
         self._clear(np.zeros(0), np.zeros(0))
 
     def _clear(self, times: np.ndarray, block_times: np.ndarray) -> None:
         self.count = 0
         self._times, self._block_times = times, block_times
-        self._moments: dict[str, _Moments] = {}
+        self._moments: dict[str, Moments] = {}
         self._parts: dict[str, list[np.ndarray]] = {}
+        requests = self._config.measurements.tables
+        self._tables = [TableAverage(each.name, self._reads_pieces) for each in requests]
 
-    def add(self, replica: Document) -> None:
+    def add(self, files: RunDirectory, replica: Document) -> None:
         series, absorbed_at = replica.group("series"), replica.info["absorbed_at"]
         times = series["t"]
         if times.max(initial=-1) > self._times.max(initial=-1):
@@ -65,7 +48,7 @@ class ReplicaAverages:
         everyone = np.ones(len(times), bool)
         surviving = everyone if absorbed_at is None else times < absorbed_at
         self._add_series("survival", surviving.astype(float), everyone)
-        for name in (each for each in series if f"{each}_error" in series):
+        for name in self._config.series_names():
             self._add_series(name, series[name], everyone)
             self._add_series(f"{name}_surviving", series[name], surviving)
             parts, values = self._parts.setdefault(name, []), series[name]
@@ -73,7 +56,10 @@ class ReplicaAverages:
             if self.count < _MOST_PARTS:
                 parts.append(at_block_times)
             else:
-                parts[self.count % _MOST_PARTS] += at_block_times
+                with np.errstate(all="ignore"):
+                    parts[self.count % _MOST_PARTS] += at_block_times
+        for table in self._tables:
+            table.add(files, replica)
         self.count += 1
 
     def _keep_times(self, times: np.ndarray) -> None:
@@ -86,14 +72,20 @@ class ReplicaAverages:
 
     def _add_series(self, name: str, values: np.ndarray, counts: np.ndarray) -> None:
         if name not in self._moments:
-            self._moments[name] = _Moments(len(values))
+            self._moments[name] = Moments(values.shape)
         self._moments[name].add(values, counts)
 
-    def arrays(self) -> dict[str, np.ndarray]:
+    def add_to(self, files: RunDirectory, document: Document) -> None:
+        """Put the averages in an ensemble's results."""
+        if not self.count:
+            document.arrays["series/t"] = np.zeros(0)
+            return
         series = {"t": self._times}
         for name, moments in self._moments.items():
             series[name], series[f"{name}_error"] = moments.mean(), moments.error()
         weights = np.bincount(np.arange(self.count) % _MOST_PARTS)
         blocks = {name: np.stack(parts, axis=1) / weights for name, parts in self._parts.items()}
         blocks |= {"t": self._block_times, "weight": weights}
-        return in_group("series", series) | in_group("blocks", blocks)
+        document.arrays |= in_group("series", series) | in_group("blocks", blocks)
+        for table in self._tables:
+            table.add_to(files, document)

@@ -8,8 +8,6 @@ import time
 from collections.abc import Sequence
 from functools import partial
 
-import numpy as np
-
 from .._errors import InputError, MpilangevinError, RunError
 from ..config.settings import Config
 from ..parallel.alarm import Alarm
@@ -20,6 +18,7 @@ from ..simulation.state import compile_for
 from ..storage.directory import RunDirectory
 from ..storage.document import Document, read_document
 from ..storage.labels import Kind, Status
+from ..storage.tables import remove_unlisted_pieces
 from ..storage.writing import write_document
 from .clipping import Clipping
 from .lattice_run import run_lattice
@@ -159,20 +158,26 @@ def _await_results(written: Sequence[tuple[Config, str]]) -> None:
 
 def _write_averages(config: Config, status: Status) -> None:
     """Write results.h5 from the replicas that have got furthest. "finished" needs them all."""
-    averages, finished, has_failed = ReplicaAverages(), 0, False
-    clipping = Clipping()
+    is_last_write = status != Status.RUNNING
+    averages, clipping = ReplicaAverages(config, reads_pieces=is_last_write), Clipping()
+    finished, has_failed = 0, False
     for member in members_of(config):
+        files = RunDirectory(member.output.directory)
         try:
-            document = read_document(RunDirectory(member.output.directory).results)
+            document = read_document(files.results)
         except InputError as error:
             if status == Status.FINISHED:
                 raise RunError(f"{error}. Resume to complete the averages") from None
             continue  # not begun, or not seen yet
         finished += _has_reached(document, member)
         has_failed |= document.info["status"] == Status.FAILED
-        averages.add(document)
+        averages.add(files, document)
         clipping.add(document, member)
     if finished == averages.count == config.replicas:
+        if config.measurements.tables and not is_last_write:
+            if not is_finished(config):  # once, and not at each refresh of a scan
+                _write_averages(config, Status.FINISHED)
+            return
         status = Status.FINISHED
     elif status == Status.FINISHED:
         raise RunError(
@@ -189,7 +194,8 @@ def _write_averages(config: Config, status: Status) -> None:
         "order_parameter": config.model.order_parameter,
         **clipping.info(),
     }
-    arrays = averages.arrays() if averages.count else {"series/t": np.zeros(0)}
-    write_document(
-        RunDirectory(config.output.directory).results, Document(config.as_dict(), info, arrays)
-    )
+    files, document = RunDirectory(config.output.directory), Document(config.as_dict(), info)
+    averages.add_to(files, document)
+    write_document(files.results, document)
+    if is_last_write and config.measurements.tables:
+        remove_unlisted_pieces(files, document)

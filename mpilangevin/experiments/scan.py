@@ -75,8 +75,9 @@ def run_scan(job: Job, config: Config, search: dict[str, Any]) -> str | None:
                 + ", ..."
                 * (len(thinned) > _MOST_LISTED)
             )
-        names = dict.fromkeys(name for row in rows for name in row)
-        series = {name: np.array([row.get(name, np.nan) for row in rows]) for name in names}
+        series = {name: np.array([row[name] for row in rows]) for name in rows[0]} if rows else {}
+        if status == Status.FINISHED:
+            _warn_of_gaps(job, config, series)
         arrays = in_group("series", series or {"parameter": np.zeros(0)})
         info = {**search, "status": status.value, "order_parameter": config.model.order_parameter}
         document = Document(config.as_dict(), info | clipping.info(), arrays)
@@ -86,6 +87,15 @@ def run_scan(job: Job, config: Config, search: dict[str, Any]) -> str | None:
     reason = run_configs(with_summary(job, config.output, lambda: write(Status.RUNNING)), points)
     job.team.on_root(lambda: write(Status.STOPPED if reason else Status.FINISHED))
     return reason
+
+
+def _warn_of_gaps(job: Job, config: Config, series: dict[str, np.ndarray]) -> None:
+    for request in config.measurements.averages:
+        if gaps := np.count_nonzero(~np.isfinite(series[request.name]) & (series["survival"] > 0)):
+            job.warn(
+                f"{request.key}: has no finite mean at {gaps} of the points. The formula was NaN "
+                "or infinite at some site, or it was added after the averaged time had begun"
+            )
 
 
 def _first_time(config: Config, discard: float | None) -> float:
@@ -105,14 +115,13 @@ def _stationary_averages(
 
     The replicas' clipped updates are added to `clipping`.
     """
-    survivors, order_parameter = [], config.model.order_parameter
+    survivors, order_parameter, names = [], config.model.order_parameter, config.series_names()
     for member in members_of(config):
         document = read_document(RunDirectory(member.output.directory).results)
         clipping.add(document, member)
         series, absorbed_at = document.group("series"), document.info["absorbed_at"]
-        names = [name for name in series if f"{name}_error" in series]
         if absorbed_at is None or absorbed_at > config.t_max:
-            survivors.append({name: series[name] for name in ("step", *names)})
+            survivors.append({name: series[name] for name in ("step", *names) if name in series})
     chosen, interval = _even_steps(config, discard, [each["step"] for each in survivors])
     rows = [np.isin(each["step"], chosen) for each in survivors]
 

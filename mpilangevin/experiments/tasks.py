@@ -14,6 +14,7 @@ from ..config.loading import Overrides, Source, load_config
 from ..config.settings import Config
 from ..runtime.agreement import warn_of_differences
 from ..runtime.job import Job, thread_count
+from ..runtime.sizes import check_measurements_fit
 from ..simulation.doubts import doubts_about, how_it_was_read
 from ..storage.labels import Kind
 from .critical import check_search, find_critical
@@ -109,6 +110,14 @@ def stored_task(job: Job, directory: str | os.PathLike[str], overrides: Override
     return Task(config, {key: info[key] for key in keys}, resume=True)
 
 
+def _check_measurements(job: Job, configs: list[Config], whole: Config) -> None:
+    """Collective. Each rank looks at its node's memory, and rank 0 also at the disk."""
+    if whole.measurements:
+        team, ranks_on_node = job.team, job.team.ranks_on_node()
+        directory = whole.output.directory if team.is_root else None
+        team.on_all(lambda: check_measurements_fit(configs, team.size, ranks_on_node, directory))
+
+
 def perform(job: Job, task: Task) -> str | None:
     """Collective. Returns why the work stopped early, or None if it finished."""
     job = dataclasses.replace(job, threads=job.team.on_all(lambda: thread_count(job.threads)))
@@ -118,7 +127,9 @@ def perform(job: Job, task: Task) -> str | None:
     points: list[Config] = []
     if kind:
         points = (scan_points if kind == Kind.SCAN else check_search)(task.config, search)
-    check_fit(job, points if kind == Kind.SCAN else points[:1] or [task.config])
+    configs = points if kind == Kind.SCAN else points[:1] or [task.config]
+    _check_measurements(job, configs, task.config)
+    check_fit(job, configs)
     for doubt in job.team.on_root(lambda: doubts_about(task.config, points)):
         job.warn(doubt)
     if reading := job.team.on_root(lambda: how_it_was_read(task.config)):

@@ -22,18 +22,25 @@ _DIGIT_BITS = 28
 _DIGITS = 3
 _LANES = 8
 _LOWEST_PLACE = -35
+_TOO_LARGE = 2.0 ** ((1 - _LOWEST_PLACE) * _DIGIT_BITS)  # 2.7e303, which counts as infinite
+_NOT_FINITE = 1000  # as a place
 
 
 @dataclass(frozen=True)
 class Sums:
-    """For each of several samples: the place of its leading digit, and [block, digit] totals."""
+    """For each of several samples: the place of its leading digit, and [block, digit] totals.
+
+    Digits cannot hold infinities or NaN. `non_finite` is the sum of those, which is 0 with none.
+    """
 
     places: np.ndarray
     digits: np.ndarray
+    non_finite: np.ndarray
 
     def merge(self, other: Sums) -> Sums:
         places = np.maximum(self.places, other.places)
-        return Sums(places, self._aligned_to(places) + other._aligned_to(places))
+        digits = self._aligned_to(places) + other._aligned_to(places)
+        return Sums(places, digits, self.non_finite + other.non_finite)
 
     def _aligned_to(self, places: np.ndarray) -> np.ndarray:
         digits = np.zeros_like(self.digits)
@@ -43,12 +50,14 @@ class Sums:
         return digits
 
     def per_block(self) -> np.ndarray:
-        return self._as_floats(self.digits)
+        """Returns [sample, block] sums. They are NaN in a sample whose total is not finite."""
+        return np.where(self.non_finite[:, None] == 0, self._as_floats(self.digits), np.nan)
 
     def total(self) -> np.ndarray:
         # High and low halves are added apart, so that no lattice can overflow the integers.
         high, low = (part.sum(axis=1, keepdims=True) for part in np.divmod(self.digits, 2**32))
-        return self._as_floats(high * 2.0**32 + low)[:, 0]
+        finite = self._as_floats(high * 2.0**32 + low)[:, 0]
+        return np.where(self.non_finite == 0, finite, self.non_finite)
 
     def _as_floats(self, digits: np.ndarray) -> np.ndarray:
         unit = 2.0**-_DIGIT_BITS
@@ -75,10 +84,13 @@ class BlockSummer:
         self._place = 0
         self._places: list[int] = []
         self._digits: list[np.ndarray] = []
+        self._non_finite: list[float] = []
 
     def add(self, values: np.ndarray) -> None:
         """`values` is contiguous, and the 8 elements after its end may be read."""
-        digits = np.empty((len(self.block_sites), _DIGITS), np.int64)
+        if values.dtype != np.float64:
+            values = np.append(values, np.zeros(_LANES))[:-_LANES]
+        digits, non_finite = np.empty((len(self.block_sites), _DIGITS), np.int64), 0.0
         self._place = _sum_blocks(
             values.ctypes.data,
             self._first_block_of_row,
@@ -87,14 +99,59 @@ class BlockSummer:
             self._lanes,
             digits,
         )
+        if self._place == _NOT_FINITE:
+            extremes = float(values.min()), float(values.max())
+            non_finite = sum(each * np.inf for each in extremes if not abs(each) < _TOO_LARGE)
+            self._place, digits[:] = _LOWEST_PLACE, 0
+        self._non_finite.append(non_finite)
         self._places.append(self._place)
         self._digits.append(digits)
 
     def take(self) -> Sums:
         digits = np.array(self._digits, np.int64).reshape(-1, len(self.block_sites), _DIGITS)
-        sums = Sums(np.array(self._places, np.int64), digits)
-        self._places, self._digits = [], []
+        sums = Sums(np.array(self._places, np.int64), digits, np.array(self._non_finite))
+        self._places, self._digits, self._non_finite = [], [], []
         return sums
+
+
+def column_sums(rows: np.ndarray) -> Sums:
+    """Returns the exact sum of each column, as a sample with one block and a place of its own."""
+    rows, count = np.ascontiguousarray(rows, np.float64), rows.shape[1]
+    peaks, non_finite, digits = (
+        np.zeros(count),
+        np.zeros(count),
+        np.zeros((_DIGITS, count), np.int64),
+    )
+    _survey_columns(rows, peaks, non_finite)
+    exponents = np.frexp(np.maximum(peaks, 2.0 ** (_LOWEST_PLACE * _DIGIT_BITS)))[1]
+    places = (exponents - 1) // _DIGIT_BITS
+    _sum_columns(rows, np.ldexp(1.0, -places * _DIGIT_BITS), *digits)
+    return Sums(places.astype(np.int64), digits.T[:, None, :], non_finite)
+
+
+@compiled
+def _survey_columns(rows: Any, peaks: Any, non_finite: Any) -> None:
+    for row in range(len(rows)):
+        values = rows[row]
+        for at in range(len(values)):
+            size = abs(values[at])
+            non_finite[at] += 0.0 if size < _TOO_LARGE else values[at] * np.inf
+            size = size if size < _TOO_LARGE else 0.0
+            peaks[at] = size if size > peaks[at] else peaks[at]
+
+
+@compiled
+def _sum_columns(rows: Any, scales: Any, first: Any, second: Any, third: Any) -> None:
+    for row in range(len(rows)):
+        values = rows[row]
+        for at in range(len(values)):
+            rest = (values[at] if abs(values[at]) < _TOO_LARGE else 0.0) * scales[at]
+            whole = np.int32(rest)
+            first[at] += whole
+            rest = (rest - whole) * 2.0**_DIGIT_BITS
+            whole = np.int32(rest)
+            second[at] += whole
+            third[at] += np.int32((rest - whole) * 2.0**_DIGIT_BITS)
 
 
 def warm_up_sums() -> None:
@@ -125,7 +182,10 @@ def _add_run(address: Value, count: Value, place: Value, totals_at: Value, peak_
 def _sum_blocks(
     address: int, first_block_of_row: Any, column_edges: Any, place: int, lanes: Any, digits: Any
 ) -> int:
-    """Fill `digits` and return its place. `place` is a guess; a wrong one costs a second pass."""
+    """Fill `digits` and return its place. `place` is a guess; a wrong one costs a second pass.
+
+    Returns _NOT_FINITE instead if some value is not finite.
+    """
     block_words, peak = _DIGITS * _LANES, len(lanes) - _LANES
     row_length, lanes_at = column_edges[-1], lanes.ctypes.data
     while True:
@@ -146,6 +206,9 @@ def _sum_blocks(
         if needed == place:
             break
         place = needed
+    for word in range(peak):
+        if not largest < _TOO_LARGE or lanes[word] != lanes[word]:
+            return _NOT_FINITE
     for block in range(len(digits)):
         for digit in range(_DIGITS):
             digits[block, digit] = 0

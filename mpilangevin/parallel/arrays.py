@@ -10,6 +10,7 @@ from .launch import mpi
 from .team import Team
 
 _LONGEST_MESSAGE = 2**26  # elements, so that no byte count passes 2³¹
+_TAG = 16  # halos use others
 
 
 def largest_of_each(team: Team, numbers: list[int]) -> list[int]:
@@ -35,13 +36,55 @@ def deal_slabs(team: Team, whole: np.ndarray | None, own: np.ndarray, edges: Seq
     """Fill each rank's contiguous `own` with its planes of rank 0's `whole`."""
     if not team.is_root:
         for piece in _pieces(own):
-            team.comm.Recv(piece, 0)
+            team.comm.Recv(piece, 0, _TAG)
         return
     assert whole is not None
     own[...] = whole[: edges[1]]
     for rank in range(1, team.size):
         for piece in _pieces(np.ascontiguousarray(whole[edges[rank] : edges[rank + 1]], own.dtype)):
-            team.comm.Send(piece, rank)
+            team.comm.Send(piece, rank, _TAG)
+
+
+def rows_to_columns(
+    team: Team, own_rows: np.ndarray, row_edges: Sequence[int], column_edges: Sequence[int]
+) -> np.ndarray:
+    """Returns this rank's columns of a matrix, from each rank's rows. The edges go by rank."""
+    if team.size == 1:
+        return own_rows
+    width = column_edges[team.rank + 1] - column_edges[team.rank]
+    columns = np.empty((row_edges[-1], width), own_rows.dtype)
+    for target, source in _partners(team):
+        sent = np.ascontiguousarray(own_rows[:, column_edges[target] : column_edges[target + 1]])
+        _swap(team, sent, target, columns[row_edges[source] : row_edges[source + 1]], source)
+    return columns
+
+
+def columns_to_rows(
+    team: Team, own_columns: np.ndarray, row_edges: Sequence[int], column_edges: Sequence[int]
+) -> np.ndarray:
+    """The inverse of `rows_to_columns`."""
+    if team.size == 1:
+        return own_columns
+    height = row_edges[team.rank + 1] - row_edges[team.rank]
+    rows = np.empty((height, column_edges[-1]), own_columns.dtype)
+    for target, source in _partners(team):
+        sent = np.ascontiguousarray(own_columns[row_edges[target] : row_edges[target + 1]])
+        place = rows[:, column_edges[source] : column_edges[source + 1]]
+        received = np.empty(place.shape, place.dtype)
+        _swap(team, sent, target, received, source)
+        place[...] = received
+    return rows
+
+
+def _partners(team: Team) -> Iterator[tuple[int, int]]:
+    """Whom to send to and whom to receive from, in turns in which every rank has one of each."""
+    return (((team.rank + n) % team.size, (team.rank - n) % team.size) for n in range(team.size))
+
+
+def _swap(team: Team, sent: np.ndarray, target: int, received: np.ndarray, source: int) -> None:
+    requests = [team.comm.Irecv(piece, source, _TAG) for piece in _pieces(received)]
+    requests += [team.comm.Isend(piece, target, _TAG) for piece in _pieces(sent)]
+    mpi().Request.Waitall(requests)
 
 
 def _pieces(contiguous: np.ndarray) -> Iterator[np.ndarray]:

@@ -51,12 +51,13 @@ class Team:
         return [item] if self.size == 1 else self.comm.gather(item) or []
 
     def combine(self, item: Result, merge: Callable[[Result, Result], Result]) -> Result:
-        """Reduce with `merge`, which must be associative, and give every rank the result."""
+        """Reduce in rank order with an associative `merge`, and give every rank the result."""
         return item if self.size == 1 else self.comm.allreduce(item, op=merge)
 
     def combine_on_root(self, item: Result, merge: Callable[[Result, Result], Result]) -> Result:
-        """As `combine`, with lower ranks as the first argument. Only rank 0's result is of use."""
-        return item if self.size == 1 else self.comm.reduce(item, op=merge)
+        """As `combine`, for rank 0 alone. The others get their own `item` back."""
+        combined = item if self.size == 1 else self.comm.reduce(item, op=merge)
+        return combined if self.is_root else item
 
     def on_root(self, action: Callable[[], Result]) -> Result:
         """Run `action` on rank 0. Every rank gets its result, or its MpilangevinError."""

@@ -14,6 +14,7 @@ from ..config.settings import Config
 from ..lattice.frame import LANES
 from ..lattice.geometry import slab_of
 from ..lattice.stepper import halo_planes
+from ..simulation.sizes import memory_bytes
 from .avalanche_sizes import lattice_memory, results_memory
 
 _CGROUPS = Path("/sys/fs/cgroup")
@@ -38,12 +39,26 @@ def memory_per_rank(configs: Sequence[Config], ranks: int) -> int:
     """In bytes. Raises InputError if a lattice cannot be divided among its team."""
     if configs[0].avalanches:
         return lattice_memory(configs[0]) + results_memory(configs[0])
+    return max(
+        field_bytes(config, size) + _measurement_bytes(config, size, ranks)
+        for config in configs
+        for size in team_sizes(configs, ranks)
+    )
+
+
+def team_sizes(configs: Sequence[Config], ranks: int) -> set[int]:
+    """Returns how many ranks share a lattice: one number, or two if they do not divide evenly."""
     teams = team_count(configs, ranks)
-    sizes = {ranks // teams, -(-ranks // teams)}
-    return max(_slab_bytes(config, size) for config in configs for size in sizes)
+    return {ranks // teams, -(-ranks // teams)}
 
 
-def _slab_bytes(config: Config, ranks: int) -> int:
+def _measurement_bytes(config: Config, team_size: int, ranks: int) -> int:
+    """What only some ranks need is spread over all of them."""
+    sizes = memory_bytes(config, team_size).values()
+    return sum(x.on_each_rank + x.on_rank_0 // team_size + x.once // ranks for x in sizes)
+
+
+def field_bytes(config: Config, ranks: int) -> int:
     """For the thickest slab. Raises InputError if the lattice cannot be divided so."""
     lattice, program = config.lattice, config.program()
     slab_of(lattice, 0, ranks)
@@ -54,11 +69,17 @@ def _slab_bytes(config: Config, ranks: int) -> int:
     return math.ceil(sites * (8 * len(program.buffers) + bookkeeping))
 
 
-def check_memory(needed_per_rank: int, ranks_on_node: int) -> None:
-    needed, available = needed_per_rank * ranks_on_node, node_memory()
+def memory_on_node(ranks_on_node: int) -> int:
+    """Returns the bytes that this node's ranks may use together."""
     address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
-    if address_space != resource.RLIM_INFINITY:
-        available = min(available, address_space * ranks_on_node)
+    if address_space == resource.RLIM_INFINITY:
+        return node_memory()
+    return min(node_memory(), address_space * ranks_on_node)
+
+
+def check_memory(needed_per_rank: int, ranks_on_node: int) -> None:
+    """Raises InputError if this node's ranks would need more than it has."""
+    needed, available = needed_per_rank * ranks_on_node, memory_on_node(ranks_on_node)
     if needed > available:
         raise InputError(
             f"lattice.shape: needs {needed / 2**30:,.1f} GiB of memory on a node that offers "

@@ -7,15 +7,19 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ..config.settings import Config
 from ..lattice.frame import NEVER
 from ..parallel.team import Team
+from ..storage.directory import RunDirectory
 from ..storage.document import Document
-from .observables import means_of
-from .observables.base import Observable
+from ..storage.tables import Table
+from .observables import means_of, tables_of
+from .observables.base import Observable, Requested
 from .series import Series
 from .state import LatticeState
 
 _MOST_WAITING_SAMPLES = 1024
+MOST_WAITING_BYTES = 2**23  # of one measurement's rows, unless a single row is larger
 
 Rows = dict[str, dict[str, np.ndarray]]  # for each observable by name, its `rows`
 
@@ -34,9 +38,10 @@ def collect_rows(team: Team, observables: Sequence[Observable[Any]]) -> Rows:
 
 
 class History(Protocol):
-    """The rows so far of some observables: their state in a checkpoint. Only rank 0's is filled."""
+    """The rows so far of some observables: their state in a checkpoint. Rank 0 keeps them."""
 
-    last_step: int
+    @property
+    def last_step(self) -> int: ...
 
     def restore(self, checkpoint: Document) -> None: ...
 
@@ -47,13 +52,47 @@ class History(Protocol):
     def add_to(self, document: Document) -> None: ...
 
 
+class _TableHistory:
+    """The rows of a histogram, a profile or a spectrum."""
+
+    def __init__(self, observable: Requested[Any, Any], config: Config) -> None:
+        self._name, self._config = observable.name, config
+        self._table = Table(
+            RunDirectory(config.output.directory),
+            observable.name,
+            observable.kind,
+            {"t": ("t",), **observable.dimensions},
+            {"t": np.zeros(0), **observable.coordinates(), **observable.no_rows()},
+            config.t_max,
+        )
+
+    @property
+    def last_step(self) -> int:
+        return round(max(self._table.last_time / self._config.dt, -1))
+
+    def restore(self, checkpoint: Document) -> None:
+        self._table.restore(checkpoint)
+
+    def extend(self, steps: np.ndarray, rows: Mapping[str, Mapping[str, np.ndarray]]) -> None:
+        """Add rows. A single row stands for all the steps: the state is frozen."""
+        own = rows[self._name].items()
+        repeated = {name: np.broadcast_to(x, (len(steps), *x.shape[1:])) for name, x in own}
+        self._table.extend({"t": np.asarray(self._config.time_of(steps), float), **repeated})
+
+    def keep_up_to(self, last_step: int) -> None:
+        self._table.keep_up_to(self._config.time_of(last_step))
+
+    def add_to(self, document: Document) -> None:
+        self._table.add_to(document)
+
+
 class _Track:
-    """Observables that are measured at the same steps, and their history."""
+    """Observables that are measured at the same steps."""
 
     def __init__(
-        self, observables: Sequence[Observable[Any]], steps: np.ndarray, history: History
+        self, observables: Sequence[Observable[Any]], steps: np.ndarray, most_waiting: int
     ) -> None:
-        self.observables, self.steps, self.history = observables, steps, history
+        self.observables, self.steps, self.most_waiting = observables, steps, most_waiting
         self.collected = self.measured = 0  # how many of `steps`
         self.next_step = NEVER
         self.skip(0)
@@ -74,9 +113,18 @@ class Recorder:
 
     def __init__(self, state: LatticeState) -> None:
         config, self._state, self._team = state.config, state, state.team
-        means = means_of(config, state.team)
-        series = Series(config, [each.name for each in means], means[0].block_sites)
-        self._tracks = [_Track(means, config.sample_steps(), series)]
+        means, tables = means_of(config, state.team), tables_of(config, config.lattice, state.team)
+        series_steps = config.sample_steps()
+        self._tracks = [_Track(means, series_steps, _MOST_WAITING_SAMPLES)]
+        for each in tables:
+            times, row = each.request.times, each.size(each.request, config.lattice, 1).row
+            steps = times.steps(config.dt, config.last_step) if times else series_steps
+            most_waiting = min(MOST_WAITING_BYTES // row, _MOST_WAITING_SAMPLES)
+            self._tracks.append(_Track([each], steps, most_waiting))
+        self._histories: list[History] = []  # on rank 0, one for each track
+        if state.team.is_root:
+            series = Series(config, [each.name for each in means], means[0].block_sites)
+            self._histories = [series, *(_TableHistory(each, config) for each in tables)]
         quantities = (x.quantity for track in self._tracks for x in track.observables)
         # Whether fields that stay the same give the same rows.
         self.is_steady = not any(each.depends_on_time for each in quantities)
@@ -88,10 +136,10 @@ class Recorder:
         def restore_histories() -> list[int]:
             # The sample at this very step is taken afresh. So one that was there only because the
             # run ended here is dropped, as an unbroken run would never have had it.
-            for track in self._tracks:
-                track.history.restore(checkpoint)
-                track.history.keep_up_to(step - 1)
-            return [track.history.last_step for track in self._tracks]
+            for history in self._histories:
+                history.restore(checkpoint)
+                history.keep_up_to(step - 1)
+            return [history.last_step for history in self._histories]
 
         for track, last in zip(self._tracks, self._team.on_root(restore_histories), strict=True):
             track.skip(int(np.searchsorted(track.steps, max(step, last + 1))))
@@ -99,7 +147,8 @@ class Recorder:
 
     def advance_towards(self, target: int) -> None:
         """Advance and measure up to step `target`, or until enough samples wait for `collect`."""
-        for _ in range(_MOST_WAITING_SAMPLES):
+        has_room = True
+        while has_room:
             step = min(track.next_step for track in self._tracks)
             self._state.advance_to(min(step, target))
             if step > target:
@@ -107,15 +156,24 @@ class Recorder:
             for track in self._tracks:
                 if track.next_step == step:
                     track.measure(self._state)
+                    has_room &= track.measured - track.collected < track.most_waiting
 
     def collect(self, before_step: int = NEVER) -> None:
         """Move the waiting samples to rank 0's histories, but for those from `before_step` on."""
-        for track in self._tracks:
+        arrived = []
+        for number, track in enumerate(self._tracks):
             steps, track.collected = track.steps[track.collected : track.measured], track.measured
-            if len(steps) and (rows := collect_rows(self._team, track.observables)):
-                track.history.extend(steps, rows)
-                if before_step != NEVER:
-                    track.history.keep_up_to(before_step - 1)
+            if len(steps):
+                arrived.append((number, steps, collect_rows(self._team, track.observables)))
+
+        def keep() -> None:
+            for number, steps, rows in arrived:
+                if count := int(np.searchsorted(steps, before_step)):
+                    good = {x: {y: rows[x][y][:count] for y in rows[x]} for x in rows}
+                    self._histories[number].extend(steps[:count], good)
+
+        if arrived:
+            self._team.on_root(keep)  # which may write, and so may fail
 
     def repeat_to_end(self) -> None:
         """Measure once, and enter that for all the samples that remain."""
@@ -127,5 +185,5 @@ class Recorder:
 
     def add_to(self, document: Document) -> None:
         """On rank 0: put all the rows so far in a results file or a checkpoint."""
-        for track in self._tracks:
-            track.history.add_to(document)
+        for history in self._histories:
+            history.add_to(document)

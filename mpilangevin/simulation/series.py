@@ -7,12 +7,19 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..config.settings import Config
+from ..lattice.geometry import MOST_BLOCKS
 from ..storage.document import Document
 
 # Block means take 64 times the room of the series. So they are kept for the first samples, and
 # then only for a few in each doubling of time.
 _FIRST_WITH_BLOCKS = 2048
 _BLOCK_ROWS_PER_DOUBLING = 64
+
+
+def most_block_bytes(samples: int, last_step: int) -> int:
+    """Returns the most that one series' block means take."""
+    rows = _FIRST_WITH_BLOCKS + _BLOCK_ROWS_PER_DOUBLING * last_step.bit_length()
+    return 8 * MOST_BLOCKS * min(samples, rows)
 
 
 class Series:

@@ -2,17 +2,28 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..config.settings import Config
+from ..lattice.geometry import Lattice
 from ..lattice.stepper import Stepper, warm_up
 from ..parallel.team import Team
 from ..sampling.philox import stream_key
 from ..storage.fields import Slabs
 from .initial import set_initial_fields
+from .observables import tables_of
+from .observables.quantities import series_quantities
 
 
 def compile_for(config: Config) -> None:
     """Compile, or load from the cache, all that stepping and measuring this config runs."""
-    warm_up(config.program(), config.lattice, config.model.probes().values())
+    small = Lattice.periodic((2,) * config.lattice.dimension)
+    tables = tables_of(config, small, Team())
+    quantities = (*series_quantities(config).values(), *(each.quantity for each in tables))
+    probes = [each.source for each in quantities if not isinstance(each.source, str)]
+    warm_up(config.program(), config.lattice, probes)
+    for each in tables:
+        each.measure(np.zeros(small.shape))
 
 
 class LatticeState:

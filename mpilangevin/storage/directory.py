@@ -11,10 +11,13 @@ from pathlib import Path
 from .writing import UNFINISHED, discard, write_errors
 
 _NUMBERED = re.compile(r"(step|batch)_\d+\.h5")
+_PIECE = re.compile(r"rows_[0-9a-f]{24}\.h5")
 _INNER_FOLDERS = ("replicas", "points")
 
 
 class RunDirectory:
+    """The paths of one run's files, whether they exist or not."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.results = path / "results.h5"
@@ -34,6 +37,15 @@ class RunDirectory:
 
     def unfinished_batches(self) -> list[Path]:
         return self._numbered("batches")
+
+    def piece(self, digest: str) -> Path:
+        """The file with some rows of a large measurement."""
+        return self.path / "measurements" / f"rows_{digest}.h5"
+
+    def pieces(self) -> dict[str, Path]:
+        """Those that exist, by their digest."""
+        paths = (self.path / "measurements").glob("*.h5")
+        return {x.stem.removeprefix("rows_"): x for x in paths if _PIECE.fullmatch(x.name)}
 
     def replica(self, number: int) -> Path:
         return self.path / "replicas" / f"{number:04d}"
@@ -73,7 +85,7 @@ class RunDirectory:
             os.replace(damaged, damaged.with_suffix(".damaged"))
 
     def remove_unfinished(self) -> None:
-        for folder in (self.path, self.path / "snapshots", self.path / "batches"):
+        for folder in (self.path / each for each in ("", "snapshots", "batches", "measurements")):
             for path in folder.glob(f".*{UNFINISHED}"):
                 discard(path)
 
@@ -103,7 +115,7 @@ class RunDirectory:
             with suppress(OSError):
                 inner.path.rmdir()
         self.remove_unfinished()
-        for path in (self.previous_results, *reversed(self.own_files())):
+        for path in (*self.pieces().values(), self.previous_results, *reversed(self.own_files())):
             with write_errors(path):
                 path.unlink(missing_ok=True)
 

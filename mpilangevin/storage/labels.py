@@ -19,6 +19,7 @@ class Kind(_Label):
     CRITICAL = "critical"
     SNAPSHOT = "snapshot"
     BATCH = "batch"  # spreading trials that were under way at a checkpoint
+    PIECE = "piece"  # some rows of a large measurement
 
 
 class Status(_Label):

@@ -20,6 +20,8 @@ from .checksums import CheckedField
 from .directory import RunDirectory
 from .document import opened, read_document
 from .initial_copies import with_array_paths
+from .labels import Kind
+from .tables import read_table
 
 # The config's keys that tell one run from another, and those in them that a resume may change.
 _DEFINING_KEYS = ("model", "lattice", "scheme", "time", "initial", "seed", "first_replica")
@@ -84,10 +86,36 @@ class Results:
         return f"<Results of {self.directory}: {self.status}; {', '.join(self.series)}>"
 
     def measurement(self, name: str) -> dict[str, np.ndarray]:
-        """The arrays of a measurement, by their names. Raises InputError if there is none."""
-        if name != "avalanches" or not (arrays := self._document.group(name)):
-            raise InputError(f"{self.directory}: holds no measurement {name!r}")
-        return arrays
+        """Returns a histogram, a profile, a spectrum or the "avalanches", as arrays by name.
+
+        docs/measurements.md lists the arrays. They are those of the time when the results were
+        loaded, even if the run has gone on.
+
+        Raises:
+            InputError: there is no such measurement, or a file with part of it is lost or damaged.
+        """
+        document, entries = self._document, self._document.info.get("measurements", {})
+        if name == "avalanches" and (arrays := document.group(name)):
+            return arrays
+        if not isinstance(name, str) or name not in entries:
+            raise InputError(
+                f"{self.directory}: holds no measurement {name!r}. {self._advice(name)}"
+            )
+        if entries[name].get("is_put_off"):
+            logging.getLogger("mpilangevin").warning(
+                f"{self.directory}: {name} is large, so it is averaged only when the job ends. "
+                "Until then it has no times here: load one of replicas/*"
+            )
+        return read_table(RunDirectory(self.directory), document, name)
+
+    def _advice(self, name: object) -> str:
+        """What to do about a measurement that is not there."""
+        if isinstance(name, str) and name in self.series:
+            return f"It is a series: use results[{name!r}]"
+        if self.info["kind"] in (Kind.SCAN, Kind.CRITICAL):
+            return "Load one of its points/*"
+        names = ", ".join(self._document.info.get("measurements", ()))
+        return f"It has {names}" if names else "Ask for one under `measure`"
 
     def snapshot_times(self) -> list[float]:
         """The times that `field` accepts. Raises InputError if the run has been replaced."""

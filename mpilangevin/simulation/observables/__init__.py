@@ -2,15 +2,38 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+from ...config.measurements import HistogramRequest, ProfileRequest, Request, SpectrumRequest
 from ...config.settings import Config
+from ...lattice.geometry import Lattice
 from ...parallel.team import Team
+from .base import Requested
+from .histograms import Histogram
 from .means import Mean
-from .quantities import Quantity
+from .profiles import Profile
+from .quantities import quantity_of, series_quantities
+from .spectra import Spectrum
+
+_KINDS: dict[type[Request], type[Requested[Any, Any]]] = {
+    HistogramRequest: Histogram,
+    ProfileRequest: Profile,
+    SpectrumRequest: Spectrum,
+}
+
+
+def observable_for(request: Request) -> type[Requested[Any, Any]]:
+    return _KINDS[type(request)]
 
 
 def means_of(config: Config, team: Team) -> list[Mean]:
-    """One observable for each series: the model's fields, and then its probes."""
-    model = config.model
-    quantities = {each.name: Quantity(each.name) for each in model.public_fields()}
-    quantities |= {name: Quantity(stage) for name, stage in model.probes().items()}
-    return [Mean(name, quantity, config.lattice, team) for name, quantity in quantities.items()]
+    """Returns one observable for each series."""
+    return [Mean(name, x, config.lattice, team) for name, x in series_quantities(config).items()]
+
+
+def tables_of(config: Config, lattice: Lattice, team: Team) -> list[Requested[Any, Any]]:
+    """Collective. Returns one observable for each histogram, profile and spectrum."""
+    return [
+        observable_for(each)(each, quantity_of(each.formula, config), lattice, team)
+        for each in config.measurements.tables
+    ]

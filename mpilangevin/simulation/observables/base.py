@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 
+from ...config.measurements import Request
 from ...lattice.geometry import Lattice, slab_of
 from ...parallel.team import Team
 from .quantities import Quantity
 
 Share = TypeVar("Share")
+Kind = TypeVar("Kind", bound=Request)
 
 
 class Observable(ABC, Generic[Share]):
@@ -49,3 +52,68 @@ class Observable(ABC, Generic[Share]):
     def coordinates(self) -> dict[str, np.ndarray]:
         """Returns the arrays that are the same at all times, such as the edges of bins."""
         return {}
+
+
+@dataclass(frozen=True)
+class Size:
+    """What a measurement takes, in bytes."""
+
+    row: int  # stored for each sample
+    on_each_rank: int  # of working memory
+    on_rank_0: int = 0  # besides that
+
+
+class Requested(Observable[list[Share]], Generic[Kind, Share]):
+    """An observable that a config asks for by name, and that `Results.measurement` returns.
+
+    A subclass deals with one sample at a time, in `reduce`, `combine` and `row`.
+    """
+
+    kind: ClassVar[str]
+
+    def __init__(self, request: Kind, quantity: Quantity, lattice: Lattice, team: Team) -> None:
+        super().__init__(request.name, quantity, lattice, team)
+        self.request = request
+        self._waiting: list[Share] = []
+        self.prepare()
+
+    @classmethod
+    @abstractmethod
+    def size(cls, request: Kind, lattice: Lattice, ranks: int) -> Size:
+        """Returns an estimate from above, without building anything large."""
+
+    def prepare(self) -> None:
+        """Collective. Work out whatever all samples share."""
+
+    @abstractmethod
+    def reduce(self, values: np.ndarray) -> Share:
+        """Collective. Returns this rank's share of one sample. It may not be a view of `values`."""
+
+    @abstractmethod
+    def combine(self, lower: Share, upper: Share) -> Share:
+        """As `merge`, for one sample."""
+
+    @abstractmethod
+    def row(self, whole: Share) -> dict[str, np.ndarray]:
+        """As `rows`, for one sample."""
+
+    def measure(self, values: np.ndarray) -> None:
+        with np.errstate(all="ignore"):  # a formula may be infinite or NaN
+            self._waiting.append(self.reduce(values))
+
+    def take(self) -> list[Share]:
+        taken, self._waiting = self._waiting, []
+        return taken
+
+    def merge(self, lower: list[Share], upper: list[Share]) -> list[Share]:
+        return [self.combine(*pair) for pair in zip(lower, upper, strict=True)]
+
+    def rows(self, whole: list[Share]) -> dict[str, np.ndarray]:
+        rows = [self.row(each) for each in whole]
+        if len(rows) == 1:  # a row that comes alone may be too large to copy for nothing
+            return {name: np.asarray(values)[None] for name, values in rows[0].items()}
+        return {name: np.stack([row[name] for row in rows]) for name in rows[0]}
+
+    @abstractmethod
+    def no_rows(self) -> dict[str, np.ndarray]:
+        """On rank 0: returns what `rows` would for no samples."""

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...config.settings import Config
+from ...formulas.tree import NAME, TIME, Formula
 from ...lattice.stages import PlainStage
 from ...lattice.stepper import Stepper
+from ...models.site_formulas import FormulaProbe
 
 
 @dataclass(frozen=True)
@@ -22,3 +25,24 @@ class Quantity:
         if isinstance(self.source, str):
             return stepper.field(self.source)
         return stepper.probe(self.source)
+
+
+def quantity_of(formula: Formula, config: Config) -> Quantity:
+    """Returns the quantity that has this formula's value at each site."""
+    model, vocabulary = config.model, config.model.vocabulary()
+    if formula.operation == NAME and formula.value in vocabulary.fields:
+        return Quantity(formula.value)
+    changing = {each.name for each in vocabulary.random_parameters}  # they may be drawn anew
+    changing |= {TIME} - set(model.parameter_names())
+    probe = FormulaProbe(formula, vocabulary, config.program().probe_buffer)
+    return Quantity(probe, depends_on_time=not formula.names.isdisjoint(changing))
+
+
+def series_quantities(config: Config) -> dict[str, Quantity]:
+    """Returns what each series is the mean of: the model's fields, its probes, and the averages."""
+    model = config.model
+    return {
+        **{each.name: Quantity(each.name) for each in model.public_fields()},
+        **{name: Quantity(stage) for name, stage in model.probes().items()},
+        **{each.name: quantity_of(each.formula, config) for each in config.measurements.averages},
+    }

@@ -1,0 +1,68 @@
+"""Histograms, profiles and spectra, averaged over replicas."""
+
+from __future__ import annotations
+
+import logging
+
+import numpy as np
+
+from .._errors import InputError
+from ..storage.directory import RunDirectory
+from ..storage.document import Document
+from ..storage.tables import Table, has_pieces, read_table
+from .moments import Moments
+
+
+class TableAverage:
+    """One measurement's mean and error, at the times that all the replicas so far have.
+
+    Without `reads_pieces`, a measurement that is too large for results.h5 gets no rows.
+    """
+
+    def __init__(self, name: str, reads_pieces: bool) -> None:
+        self._name, self._reads_pieces = name, reads_pieces
+        self._kind = ""
+        self._dimensions: dict[str, list[str]] = {}
+        self._shared: dict[str, np.ndarray] = {}  # the times and the coordinates
+        self._moments: dict[str, Moments] = {}
+        self._is_put_off = False
+        self._damage: InputError | None = None
+
+    def add(self, files: RunDirectory, replica: Document) -> None:
+        is_put_off = has_pieces(replica, self._name) and not self._reads_pieces
+        self._is_put_off |= is_put_off
+        try:
+            arrays = read_table(files, replica, self._name, rows=not is_put_off)
+        except InputError as error:  # which must not cost the series their averages
+            self._damage = error
+            return
+        if not self._kind:
+            entry = replica.info["measurements"][self._name]
+            self._kind, self._dimensions = entry["kind"], entry["dimensions"]
+            rows = [x for x, axes in self._dimensions.items() if axes[0] == "t" and x != "t"]
+            self._moments = {name: Moments(arrays[name].shape) for name in rows}
+            self._shared = {name: x for name, x in arrays.items() if name not in rows}
+        kept, own = np.isin(self._shared["t"], arrays["t"]), np.isin(arrays["t"], self._shared["t"])
+        self._shared["t"] = self._shared["t"][kept]
+        for name, moments in self._moments.items():
+            if not kept.all():
+                moments.keep(kept)
+            moments.add(arrays[name] if own.all() else arrays[name][own])
+
+    def add_to(self, files: RunDirectory, document: Document) -> None:
+        """Put the average in an ensemble's results, and write its pieces if it has any."""
+        if self._damage is not None:
+            if self._reads_pieces:
+                message = f"{self._damage}. So {self._name} has no average over the replicas"
+                logging.getLogger("mpilangevin").warning(message)
+            return
+        rows, dimensions = {"t": self._shared["t"]}, dict(self._dimensions)
+        for name, moments in self._moments.items():
+            rows[name], rows[f"{name}_error"] = moments.mean(), moments.error()
+            dimensions[f"{name}_error"] = dimensions[name]
+        empty = {name: values[:0] for name, values in rows.items()}
+        table = Table(files, self._name, self._kind, dimensions, self._shared | empty)
+        table.extend(rows)
+        table.add_to(document)
+        if self._is_put_off:
+            document.info["measurements"][self._name]["is_put_off"] = True

@@ -1,0 +1,63 @@
+"""Estimates of what each requested measurement takes, in bytes, by its config key."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..config.measurements import Request
+from ..config.settings import Config
+from ..storage.tables import PIECE_BYTES
+from .observables import observable_for
+from .recorder import MOST_WAITING_BYTES
+from .series import most_block_bytes
+
+_COPIES_ON_DISK = 4  # of what is rewritten: the results, two checkpoints, and one being written
+_COPIES_IN_MEMORY = 4  # of a row, while it is merged, joined and written
+_COPIES_TO_AVERAGE = 6  # of a whole table: a replica's, the running moments, and intermediates
+
+
+class Memory(NamedTuple):
+    on_each_rank: int
+    on_rank_0: int  # of each team
+    once: int  # in the whole job, to average over replicas
+
+
+def disk_bytes(config: Config) -> dict[str, int]:
+    """Returns the most that each takes on the disk, with all replicas and their average."""
+    runs = config.replicas + 2 * (config.replicas > 1)
+    sizes = {
+        x.key: _COPIES_ON_DISK * _series_bytes(config, x) for x in config.measurements.averages
+    }
+    for request in config.measurements.tables:
+        row = observable_for(request).size(request, config.lattice, 1).row + 8
+        whole = row * (_samples(config, request) + 1)  # one more for the coordinates
+        sizes[request.key] = whole + (_COPIES_ON_DISK - 1) * min(whole, max(2 * PIECE_BYTES, row))
+    return {key: size * runs for key, size in sizes.items()}
+
+
+def memory_bytes(config: Config, ranks: int) -> dict[str, Memory]:
+    """Returns the most that each takes in memory, if one lattice is divided among `ranks`."""
+    sizes = {
+        each.key: Memory(0, _COPIES_IN_MEMORY * _series_bytes(config, each), 0)
+        for each in config.measurements.averages
+    }
+    for request in config.measurements.tables:
+        size = observable_for(request).size(request, config.lattice, ranks)
+        whole = size.row * _samples(config, request)
+        waiting = min(whole, MOST_WAITING_BYTES)
+        sizes[request.key] = Memory(
+            size.on_each_rank + waiting,
+            size.on_rank_0 + _COPIES_IN_MEMORY * max(waiting, size.row),
+            _COPIES_TO_AVERAGE * whole * (config.replicas > 1),
+        )
+    return sizes
+
+
+def _samples(config: Config, request: Request) -> int:
+    times = request.times or config.measure
+    return int(min(times.most_samples(config.dt, config.last_step) + 2, config.last_step + 1))
+
+
+def _series_bytes(config: Config, request: Request) -> int:
+    samples = _samples(config, request)
+    return 16 * samples + most_block_bytes(samples, config.last_step)
