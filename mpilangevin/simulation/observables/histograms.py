@@ -15,7 +15,7 @@ from .base import Requested, Size
 class Histogram(Requested[HistogramRequest, np.ndarray]):
     kind = "histogram"
     dimensions: ClassVar = {
-        "edges": ("edge",),
+        "edges": ("edges",),
         "counts": ("t", "bin"),
         **dict.fromkeys(("below", "above", "nan"), ("t",)),
     }
