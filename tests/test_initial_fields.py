@@ -23,6 +23,7 @@ from harness import (
 
 import mpilangevin
 from mpilangevin import InputError
+from mpilangevin.analysis.curves import Curves
 from mpilangevin.config.loading import load_config
 from mpilangevin.runtime.job import Job
 from mpilangevin.simulation import initial_values
@@ -231,6 +232,17 @@ def test_an_array_is_stored_once_and_the_stored_config_runs_again():
         run(stored)
     run(config(), directory="moved", overwrite=True)
     assert not list(Path("moved").rglob("*.npy"))
+
+
+def test_runs_from_one_array_can_be_pooled():
+    values = np.linspace(1, 2, 64)
+    first, second, other = (
+        run(config(initial={"rho": start}, seed=seed))
+        for seed, start in enumerate([values, values, values[::-1]])
+    )
+    assert len(Curves.pooled([first, second]).weights) == 2 * len(Curves.of(first).weights)
+    with pytest.raises(InputError, match="cannot be pooled: its initial"):
+        Curves.pooled([first, other])
 
 
 @pytest.mark.parametrize("start", ["start.csv", "earlier"])

@@ -14,6 +14,7 @@ from .._errors import InputError
 from ..lattice.geometry import block_edges
 from ..statistics.estimates import jackknife, weighted_mean
 from ..storage.document import SEARCH_KINDS
+from ..storage.initial_copies import without_array_paths
 from ..storage.results import Results, blocks_of, load
 from .job_arrays import job_array
 
@@ -90,7 +91,13 @@ class Curves:
         dies_out = results.info.get("absorbed_at") is not None
         side = min((each for each in sides if each > 1), default=1)
         return cls(
-            str(results.directory), results.config, times[rows], weights, tables, side, dies_out
+            str(results.directory),
+            without_array_paths(results.config),
+            times[rows],
+            weights,
+            tables,
+            side,
+            dies_out,
         )
 
     @classmethod
