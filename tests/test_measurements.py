@@ -127,6 +127,17 @@ def test_the_spectrum_of_a_wave_and_of_white_noise():
     assert 0.6 < np.mean(deviations**2) < 1.5 and abs(s["C"][0, 1:40]).max() < 0.1 / 12
 
 
+@pytest.mark.parametrize("sites", [1, 2, 2**16, 3**11, 65537, 2 * 32771])
+def test_the_spectrum_of_a_line_of_any_length(sites):
+    start = {"rho": {"random": [0, 1]}}
+    results = run(config(shape=(sites,), t_max=0, initial=start, measure={"spectra": {"s": "rho"}}))
+    u, s = results.field(), results.measurement("s")
+    power = abs(np.fft.rfft(u - u.mean())) ** 2 / sites
+    np.testing.assert_allclose(s["S"][0], power[1:], atol=1e-11)
+    np.testing.assert_allclose(s["C"][0], np.fft.irfft(power, sites)[: len(power)], atol=1e-14)
+    assert s["modes"].sum() == sites - 1
+
+
 def test_bins_are_numpys_also_at_their_edges():
     rng = np.random.default_rng(3)
     for trial in range(40):

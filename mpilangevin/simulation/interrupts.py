@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import importlib
 import signal
 import threading
 from typing import Any
+
+# `signal` wraps its functions to return enums, which costs a small lattice several steps.
+_plain_signal: Any = importlib.import_module("_signal")
 
 
 class HeldInterrupt:
@@ -20,13 +24,13 @@ class HeldInterrupt:
 
     def __enter__(self) -> HeldInterrupt:
         is_main = threading.current_thread() is threading.main_thread()
-        if is_main and callable(signal.getsignal(signal.SIGINT)):
-            self._handler = signal.signal(signal.SIGINT, self._take_note)
+        if is_main and callable(_plain_signal.getsignal(signal.SIGINT)):
+            self._handler = _plain_signal.signal(signal.SIGINT, self._take_note)
         return self
 
     def __exit__(self, *_: object) -> None:
         if self._handler is not None:
-            signal.signal(signal.SIGINT, self._handler)
+            _plain_signal.signal(signal.SIGINT, self._handler)
         if self.is_pending:
             (self._handler or signal.default_int_handler)(signal.SIGINT, None)
 

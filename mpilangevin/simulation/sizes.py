@@ -29,7 +29,7 @@ def disk_bytes(config: Config) -> dict[str, int]:
         x.key: _COPIES_ON_DISK * _series_bytes(config, x) for x in config.measurements.averages
     }
     for request in config.measurements.tables:
-        row = observable_for(request).size(request, config.lattice, 1).row + 8
+        row = observable_for(request, config.lattice).size(request, config.lattice, 1).row + 8
         whole = row * (_samples(config, request) + 1)  # one more for the coordinates
         sizes[request.key] = whole + (_COPIES_ON_DISK - 1) * min(whole, max(2 * PIECE_BYTES, row))
     return {key: size * runs for key, size in sizes.items()}
@@ -42,7 +42,7 @@ def memory_bytes(config: Config, ranks: int) -> dict[str, Memory]:
         for each in config.measurements.averages
     }
     for request in config.measurements.tables:
-        size = observable_for(request).size(request, config.lattice, ranks)
+        size = observable_for(request, config.lattice).size(request, config.lattice, ranks)
         whole = size.row * _samples(config, request)
         waiting = min(whole, MOST_WAITING_BYTES)
         sizes[request.key] = Memory(

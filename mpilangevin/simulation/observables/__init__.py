@@ -10,6 +10,7 @@ from ...lattice.geometry import Lattice
 from ...parallel.team import Team
 from .base import Requested
 from .histograms import Histogram
+from .line_spectra import LineSpectrum
 from .means import Mean
 from .profiles import Profile
 from .quantities import quantity_of, series_quantities
@@ -22,8 +23,9 @@ _KINDS: dict[type[Request], type[Requested[Any, Any]]] = {
 }
 
 
-def observable_for(request: Request) -> type[Requested[Any, Any]]:
-    return _KINDS[type(request)]
+def observable_for(request: Request, lattice: Lattice) -> type[Requested[Any, Any]]:
+    kind = _KINDS[type(request)]
+    return LineSpectrum if kind is Spectrum and lattice.dimension == 1 else kind
 
 
 def means_of(config: Config, team: Team) -> list[Mean]:
@@ -34,6 +36,6 @@ def means_of(config: Config, team: Team) -> list[Mean]:
 def tables_of(config: Config, lattice: Lattice, team: Team) -> list[Requested[Any, Any]]:
     """Collective. Returns one observable for each histogram, profile and spectrum."""
     return [
-        observable_for(each)(each, quantity_of(each.formula, config), lattice, team)
+        observable_for(each, lattice)(each, quantity_of(each.formula, config), lattice, team)
         for each in config.measurements.tables
     ]

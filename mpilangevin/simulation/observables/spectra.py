@@ -1,4 +1,4 @@
-"""A quantity's structure factor S(k) and correlation function C(r), averaged over shells.
+"""A quantity's structure factor S(k) and correlation function C(r) in d ≥ 2, averaged over shells.
 
 A rank transforms its planes along all axes but the first. The ranks then trade pieces, so that each
 has whole lines along the first axis, and transform those. C is the inverse transform of the power.
@@ -29,7 +29,7 @@ def _wavenumber_spacings(lattice: Lattice) -> list[float]:
 
 def _columns(shape: tuple[int, ...]) -> int:
     """Returns how many modes a real transform gives for one plane."""
-    return math.prod(shape[1:-1]) * (shape[-1] // 2 + 1) if len(shape) > 1 else 1
+    return math.prod(shape[1:-1]) * (shape[-1] // 2 + 1)
 
 
 class Spectrum(Requested[SpectrumRequest, _Sums]):
@@ -48,18 +48,15 @@ class Spectrum(Requested[SpectrumRequest, _Sums]):
         row = 8 * sum(min(each, math.prod(n // 2 + 1 for n in shape)) for each in shells)
         # Complex modes before and after they are traded, the power, and the shells' tables.
         work = 64 * shape[0] * math.ceil(columns / ranks) + 24 * sum(shells)
-        return Size(row, on_each_rank=work) if columns > 1 else Size(row, 0, on_rank_0=work)
+        return Size(row, on_each_rank=work)
 
     def prepare(self) -> None:
         shape, ranks, rank = self.lattice.shape, self.team.size, self.team.rank
         columns, distances = _columns(shape), shape[0] // 2 + 1
         self._plane_edges = [0, *(slab_of(self.lattice, n, ranks).stop for n in range(ranks))]
-        # Rounded up, so that rank 0 gets the single line of d = 1. It then keeps it.
+        # Rounded up, so that rank 0 always has the mode k = 0.
         self._column_edges = [-(-columns * n // ranks) for n in range(ranks + 1)]
-        self._distance_edges = [
-            -(-distances * n // ranks) if columns > 1 else distances * (n > 0)
-            for n in range(ranks + 1)
-        ]
+        self._distance_edges = [distances * n // ranks for n in range(ranks + 1)]
         own_columns = slice(*self._column_edges[rank : rank + 2])
         own_distances = slice(*self._distance_edges[rank : rank + 2])
         ends = [axis in (0, len(shape) - 1) for axis in range(len(shape))]
@@ -97,22 +94,16 @@ class Spectrum(Requested[SpectrumRequest, _Sums]):
         """Returns |Σ u e^(−ik·x)|² in this rank's columns, folded along the first axis."""
         from scipy import fft  # slow to import, and most runs never need it
 
-        if values.ndim > 1:
-            values = fft.rfftn(values, axes=range(1, values.ndim))
-        planes = values.reshape(len(values), -1)
+        planes = fft.rfftn(values, axes=range(1, values.ndim)).reshape(len(values), -1)
         lines = rows_to_columns(self.team, planes, self._plane_edges, self._column_edges)
-        if self.lattice.dimension > 1:
-            return folded_power(fft.fft(lines, axis=0, overwrite_x=True))
-        modes = fft.rfft(lines, axis=0)
-        return np.asarray(modes.real**2 + modes.imag**2)
+        return folded_power(fft.fft(lines, axis=0, overwrite_x=True))
 
     def _correlations(self, power: np.ndarray) -> np.ndarray:
         """Returns N² C at this rank's distances, folded along every axis. It uses `power` up."""
         shape = self.lattice.shape
         lines = _cosine_sums(power, shape[0], 0)
         block = columns_to_rows(self.team, lines, self._distance_edges, self._column_edges)
-        if len(shape) > 1:
-            block = block.reshape(len(block), *shape[1:-1], shape[-1] // 2 + 1)
+        block = block.reshape(len(block), *shape[1:-1], shape[-1] // 2 + 1)
         for axis, side in list(enumerate(shape))[1:]:
             if axis < len(shape) - 1:
                 half = np.arange(side // 2 + 1)
