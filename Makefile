@@ -39,7 +39,7 @@ test: $(VENV)/.with-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal \
 		-m 'not system and not large' $(ARGS)
 
-test-large: $(VENV)/.with-test
+test-large: $(VENV)/.with-test $(VENV)/.with-vtk
 	$(BIN)/python -m pytest -m large $(ARGS)
 
 lint: $(VENV)/.with-lint

@@ -1,144 +1,102 @@
-"""A run's series as independent parts, from which every error bar is worked out."""
+"""A run's series in each of its independent blocks, from which every error bar is worked out.
+
+A block is a region of one lattice, a replica, or a group of batches of spreading trials.
+"""
 
 from __future__ import annotations
 
+import dataclasses
 import math
-import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from .._errors import InputError
 from ..lattice.geometry import block_edges
 from ..statistics.estimates import jackknife, weighted_mean
-from ..storage.document import SEARCH_KINDS
-from ..storage.initial_copies import without_array_paths
-from ..storage.results import Results, blocks_of, load
-from .job_arrays import job_array
+from ..storage.labels import Kind
+from ..storage.results import Results, blocks_of, order_parameter_of
+from .runs import Window, check_poolable, dimension_of, is_voter, mesh_of
 
-Run: TypeAlias = "str | os.PathLike[str] | Results"
-Window: TypeAlias = tuple[float, float]
+# The three laws that a run's series may follow in time.
+DECAY, SPREADING, COARSENING = "decay", "spreading", "coarsening"
 
 _POINTS_PER_DECADE = 20
 _LOCAL_SPAN = 4.0  # a local exponent is the slope from t/4 to t
 _LARGEST_RELATIVE_ERROR = 0.3
-_EARLIEST_STEP = 40
-
-
-def named(runs: Run | Iterable[Run]) -> list[Run]:
-    """One run or several, as a list."""
-    several = [runs] if isinstance(runs, str | os.PathLike | Results) else list(runs)
-    if not several:
-        raise InputError("no run was named")
-    return several
-
-
-def loaded(runs: Run | Iterable[Run]) -> tuple[list[Results], list[str]]:
-    """The runs, with a job array's folder standing for its tasks, and warnings of missing tasks."""
-    results: list[Results] = []
-    warnings: list[str] = []
-    for run in named(runs):
-        if (array := job_array(run)) is None:
-            results.append(loaded_run(run))
-        else:
-            results += array.tasks.values()
-            warnings += array.warnings
-    return results, warnings
-
-
-def loaded_run(run: Run) -> Results:
-    return run if isinstance(run, Results) else load(run)
-
-
-def dimension_of(config: dict[str, Any]) -> int:
-    return int(config["lattice"].get("dimension") or len(config["lattice"]["shape"]))
-
-
-def checked_window(window: Sequence[float] | None) -> Window | None:
-    if window is None:
-        return None
-    if len(window) != 2 or not window[0] < window[1]:
-        raise InputError(f"window: must be two values, the smaller first, not {list(window)}")
-    return float(window[0]), float(window[1])
+EARLIEST_STEP = 40  # before it, the initial state and the time step still show
 
 
 @dataclass(frozen=True)
 class Curves:
+    """The series of a run, at times above 0 that are roughly even in ln t.
+
+    Attributes:
+        name: the run, as messages call it.
+        law: DECAY for a power law, SPREADING for trials, or COARSENING for the voter's interfaces.
+        main_series: the series that sets the window. If it is negative, its sign is turned.
+        weights: the sites, replicas or trials in each block.
+        tables: for each series, its means as [time, block].
+        block_side: the shortest side of one block, or of one replica's lattice, in sites.
+        dies_out: whether the run reached an absorbing state.
+    """
+
     name: str
     config: dict[str, Any]
-    t: np.ndarray  # above 0, and roughly even in ln t
+    law: str
+    main_series: str
+    order_parameter: str
+    t: np.ndarray
     weights: np.ndarray
-    tables: dict[str, np.ndarray]  # [time, part]
-    part_side: float  # of one block or one replica's lattice, in sites
+    tables: dict[str, np.ndarray]
+    block_side: float
     dies_out: bool
+    is_negative: bool = False
 
     @classmethod
-    def of(cls, results: Results) -> Curves:
-        kind, blocks = results.info["kind"], blocks_of(results)
-        if kind in SEARCH_KINDS:
-            raise InputError(
-                f"{results.directory}: holds a {kind}, not one run in time. Name its points/*"
-            )
-        times = blocks.pop("t", np.zeros(0))
-        if not (times > 0).any():
-            raise InputError(f"{results.directory}: has no samples after t = 0 yet")
-        weights, rows = blocks.pop("weight").astype(float), _even_in_log(times)
-        shape = tuple(results.config["lattice"].get("shape", [1]))
-        sides = [np.diff(each).min() for each in block_edges(shape)] if kind == "lattice" else shape
-        tables = {name: table[rows] for name, table in blocks.items() if table.ndim == 2}
-        dies_out = results.info.get("absorbed_at") is not None
-        side = min((each for each in sides if each > 1), default=1)
-        return cls(
-            str(results.directory),
-            without_array_paths(results.config),
-            times[rows],
-            weights,
-            tables,
-            side,
-            dies_out,
-        )
+    def of(cls, results: Results, series: str | None = None) -> Curves:
+        """`series` replaces the one that suits the run, which is mostly its order parameter."""
+        return cls.pooled([results], series)
 
     @classmethod
-    def pooled(cls, runs: Sequence[Results]) -> Curves:
-        """Runs of one config with different random numbers, as the parts of one."""
-        members = [cls.of(each) for each in runs]
-        first, streams = members[0], set[tuple[int, int]]()
+    def pooled(cls, runs: Sequence[Results], series: str | None = None) -> Curves:
+        """Runs of one config with different random numbers, as the blocks of one."""
+        members = [_curves_of(each, series) for each in runs]
+        check_poolable(runs)
+        first = members[0]
         for each in members:
-            for key in ("model", "lattice", "scheme", "time", "initial", "measure"):
-                if each.config[key] != first.config[key] or not np.array_equal(each.t, first.t):
-                    raise InputError(
-                        f"{each.name}: cannot be pooled: its {key} or progress differs"
-                    )
-            start = each.config["first_replica"]
-            own = {(each.config["seed"], start + n) for n in range(each.config["replicas"])}
-            if own & streams:
-                raise InputError(
-                    f"{each.name}: has the same seed and replica as another of these runs"
-                )
-            streams |= own
+            if not np.array_equal(each.t, first.t):
+                raise InputError(f"{each.name}: cannot be pooled: its progress differs")
         tables = {name: np.hstack([each.tables[name] for each in members]) for name in first.tables}
         weights = np.concatenate([each.weights for each in members])
-        dies_out = all(each.dies_out for each in members)
-        name = f"{first.name} and {len(members) - 1} more"
-        return cls(name, first.config, first.t, weights, tables, first.part_side, dies_out)
+        means = np.nan_to_num(weighted_mean(tables[first.main_series], weights))
+        if is_negative := bool(-means.min() > means.max()):
+            tables[first.main_series] = -tables[first.main_series]
+        return dataclasses.replace(
+            first,
+            name=first.name + (f" and {len(members) - 1} more" if len(members) > 1 else ""),
+            weights=weights,
+            tables=tables,
+            dies_out=all(each.dies_out for each in members),
+            is_negative=is_negative,
+        )
 
     @property
     def dimension(self) -> int:
         return dimension_of(self.config)
 
     @property
-    def main_series(self) -> str:
-        return next(
-            name for name in ("interface_density", "survival", "rho") if name in self.tables
-        )
+    def follows_order_parameter(self) -> bool:
+        """Or a series that stands for it. Only then do published exponents apply."""
+        return self.law != DECAY or self.main_series == self.order_parameter
 
     def estimate(
         self, name: str, statistic: Callable[[np.ndarray], np.ndarray] = np.positive
     ) -> Any:
-        """A function of a series' [time, estimate] table, with its error."""
-        if name != "r2":
+        """A series' means, or a function of them, and the errors. See `jackknife`."""
+        if (self.law, name) != (SPREADING, "r2"):
             return jackknife(statistic, self.weights, self.tables[name])
         tables = self.tables["second_moment"], self.tables["mass"]
         return jackknife(lambda moment, mass: statistic(moment / mass), self.weights, *tables)
@@ -148,11 +106,19 @@ class Curves:
         values, errors = self.estimate(self.main_series)
         known = self.t[(values > 0) & ~(errors > _LARGEST_RELATIVE_ERROR * values)]
         stop = float(known[-1] if len(known) else self.t[-1])
-        return max(stop / 100, min(_EARLIEST_STEP * self.config["time"]["dt"], stop / 10)), stop
+        return max(stop / 100, min(EARLIEST_STEP * self.config["time"]["dt"], stop / 10)), stop
 
     def rows_in(self, window: Window) -> np.ndarray:
-        alive = weighted_mean(self.tables[self.main_series], self.weights) > 0
-        return np.flatnonzero((self.t >= window[0] * 0.999) & (self.t <= window[1] * 1.001) & alive)
+        """The samples in the window at which the series is above zero. It must not turn over."""
+        inside = (self.t >= window[0] * 0.999) & (self.t <= window[1] * 1.001)
+        means = weighted_mean(self.tables[self.main_series], self.weights)
+        if (means[inside] < 0).any() and (means[inside] > 0).any():
+            raise InputError(
+                f"series: {self.main_series} of {self.name} changes sign between t = "
+                f"{window[0]:g} and {window[1]:g}, so it is no power law. Name another series, "
+                "such as an average of its square"
+            )
+        return np.flatnonzero(inside & (means > 0))
 
     def slope(
         self, name: str, rows: np.ndarray, transform: Callable[..., Any] = np.log
@@ -176,13 +142,13 @@ class Curves:
         return self.t[later][known], values[known], errors[known]
 
     def correlation_length(self, row: int) -> float:
-        """A rough one, in sites. Parts of a critical state scatter as (ξ / side)^(d/2)."""
-        if self.main_series == "interface_density":
+        """A rough estimate, in sites. Blocks of a critical state scatter as (ξ / side)^(d/2)."""
+        if self.law == COARSENING:
             spread = 2 * self.config["model"]["D"] * self.t[row]
-            return float(math.sqrt(spread) / self.config["lattice"]["dx"])
-        parts = self.tables["rho"][row]
-        scatter = (parts / parts.mean()).var() * self.weights.mean() / self.weights.min()
-        return float(self.part_side * scatter ** (1 / self.dimension))
+            return float(math.sqrt(spread) / min(mesh_of(self.config)))
+        means = self.tables[self.main_series][row]
+        scatter = (means / means.mean()).var() * self.weights.mean() / self.weights.min()
+        return float(self.block_side * scatter ** (1 / self.dimension))
 
 
 def _even_in_log(times: np.ndarray) -> np.ndarray:
@@ -190,3 +156,50 @@ def _even_in_log(times: np.ndarray) -> np.ndarray:
     positive = np.flatnonzero(times > 0)
     bins = np.round(np.log10(times[positive]) * _POINTS_PER_DECADE)
     return np.asarray(positive[np.append(np.diff(bins) > 0, True)])
+
+
+def _curves_of(results: Results, series: str | None) -> Curves:
+    kind, blocks = results.info["kind"], blocks_of(results)
+    if kind in (Kind.SCAN, Kind.CRITICAL):
+        raise InputError(
+            f"{results.directory}: holds a {kind}, not one run in time. Name its points/*"
+        )
+    if kind == Kind.AVALANCHES:
+        raise InputError(f"{results.directory}: holds avalanches, and no series in time")
+    times = blocks.pop("t", np.zeros(0))
+    if not (times > 0).any():
+        raise InputError(f"{results.directory}: has no samples after t = 0 yet")
+    weights, rows = blocks.pop("weight").astype(float), _even_in_log(times)
+    tables = {name: table[rows] for name, table in blocks.items() if table.ndim == 2}
+    law, main_series = _law_and_series(results, series)
+    if main_series not in tables:
+        raise InputError(
+            f"series: {results.directory} has no {series!r} to fit. It has {', '.join(tables)}"
+        )
+    shape = tuple(results.config["lattice"].get("shape", [1]))
+    sides = [np.diff(each).min() for each in block_edges(shape)] if kind == Kind.LATTICE else shape
+    return Curves(
+        name=str(results.directory),
+        config=results.config,
+        law=law,
+        main_series=main_series,
+        order_parameter=order_parameter_of(results),
+        t=times[rows],
+        weights=weights,
+        tables=tables,
+        block_side=min((each for each in sides if each > 1), default=1),
+        dies_out=results.info.get("absorbed_at") is not None,
+    )
+
+
+def _law_and_series(results: Results, series: str | None) -> tuple[str, str]:
+    if results.info["kind"] == Kind.SPREADING:
+        if series is not None:
+            raise InputError(
+                f"series: {results.directory} holds spreading trials, whose survival, mass and R² "
+                "are fitted together. Leave it out"
+            )
+        return SPREADING, "survival"
+    if is_voter(results.config) and series in (None, "interface_density"):
+        return COARSENING, "interface_density"
+    return DECAY, order_parameter_of(results) if series is None else series

@@ -1,74 +1,94 @@
-"""The series as CSV."""
+"""`export`: results as CSV, NetCDF or XDMF."""
 
 from __future__ import annotations
 
-import csv
 import logging
-import math
 import os
-from dataclasses import dataclass
+import re
 from pathlib import Path
-from typing import Any, TextIO
 
+from .._errors import InputError
 from .._paths import user_path
+from ..storage.contents import choose_measurement, measurements_of
+from ..storage.labelled import join_datasets, to_dataset, write_netcdf
+from ..storage.labels import Kind
 from ..storage.results import Results
-from .curves import Run, loaded_run, named
-from .job_arrays import job_array
+from ..storage.xdmf import check_snapshots, write_xdmf
+from .job_arrays import JobArray, job_array
+from .kinds import EXPORT_SUFFIXES
 from .output import writing
-
-_FIRST_COLUMNS = ("parameter", "t", "step", "rho", "rho_error", "survival", "survival_error")
-
-
-@dataclass(frozen=True)
-class Table:
-    directory: Path
-    parts: list[dict[str, list[Any]]]  # the columns of each run, by their titles
+from .runs import Run, as_list, load_one, mesh_of
+from .tables import Columns, measurement_columns, series_columns, write_csv
 
 
-def export(run: Run, output: str | os.PathLike[str] | None = None) -> Path:
-    """Write a run's series as CSV, by default to series.csv in its directory. Returns the path.
+def export(
+    run: Run,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    format: str | None = None,
+    measurement: str | None = None,
+) -> Path:
+    """Write a run's results for another program, and return the path. See docs/export.md.
 
-    A job array's folder gives the rows of all its tasks, with the array's key as the first column.
+    Args:
+        run: a directory or loaded Results. A job array's folder stands for all its tasks.
+        output: the default is series.csv, results.nc or snapshots.xdmf in the run's directory.
+        format: csv, netcdf or xdmf. The default goes by the suffix of `output`, or else is csv.
+        measurement: for CSV, the histogram, profile or spectrum to write in place of the series.
     """
-    table = table_of(named(run)[0])
-    path = table.directory / "series.csv" if output is None else user_path(output, "output")
-    with (
-        writing(path, (".csv", ".txt", ".dat", "")),
-        open(path, "w", newline="", encoding="utf-8") as file,
-    ):
-        write_csv(table, file)
+    given = None if output is None else user_path(output, "output")
+    format = _checked_format(format, given, measurement)
+    source, suffixes = load_source(run), EXPORT_SUFFIXES[format]
+    if format == "csv":
+        stem, pieces = csv_table(source, measurement)
+        path = given or source.directory / f"{stem}.csv"
+        with writing(path, suffixes), open(path, "w", newline="", encoding="utf-8") as file:
+            write_csv(pieces, file)
+    elif format == "netcdf":
+        if isinstance(source, JobArray):
+            dataset = join_datasets(source.tasks, source.key)
+        else:
+            dataset = to_dataset(source)
+        with writing(path := given or source.directory / "results.nc", suffixes):
+            write_netcdf(dataset, path)
+    else:
+        if isinstance(source, JobArray):
+            raise InputError(f"{source.directory}: XDMF shows one run. Name one of these tasks")
+        check_snapshots(source)
+        with writing(path := given or source.directory / "snapshots.xdmf", suffixes):
+            write_xdmf(source, mesh_of(source.config), path)
     return path
 
 
-def table_of(run: Run) -> Table:
-    if (array := job_array(run)) is None:
-        results = loaded_run(run)
-        return Table(results.directory, [_columns(results)])
+def _checked_format(format: str | None, output: Path | None, measurement: str | None) -> str:
+    if format is None:
+        suffix = output.suffix.lower() if output else ""
+        format = next((name for name, its in EXPORT_SUFFIXES.items() if suffix in its), "csv")
+    if format not in tuple(EXPORT_SUFFIXES):
+        choices = ", ".join(EXPORT_SUFFIXES)
+        raise InputError(f"format: {format!r} is unknown. The choices are {choices}")
+    if measurement is not None and format != "csv":
+        raise InputError(f"measurement: picks the table of a CSV file. Leave it out for {format}")
+    return format
+
+
+def load_source(run: Run) -> Results | JobArray:
+    if (array := job_array(run := as_list(run)[0])) is None:
+        return load_one(run)
     for warning in array.warnings:
         logging.getLogger("mpilangevin").warning(warning)
-    parts = []
-    for value, task in array.tasks.items():
-        columns = _columns(task)
-        parts.append({array.key: [value] * len(next(iter(columns.values()))), **columns})
-    return Table(array.directory, parts)
+    return array
 
 
-def _columns(results: Results) -> dict[str, list[Any]]:
-    names = [name for name in _FIRST_COLUMNS if name in results.series]
-    names += sorted(set(results.series) - set(names))
-    return {
-        results.info["parameter"] if name == "parameter" else name: [
-            "" if math.isnan(value) else value for value in results[name].tolist()
-        ]
-        for name in names
-    }
-
-
-def write_csv(table: Table, file: TextIO) -> None:
-    """Numbers keep every bit, and an unknown one is an empty cell. Titles are plain names."""
-    titles = list(dict.fromkeys(title for part in table.parts for title in part))
-    writer = csv.DictWriter(file, titles, lineterminator="\n")
-    writer.writeheader()
-    for part in table.parts:
-        rows = zip(*part.values(), strict=True)
-        writer.writerows(dict(zip(part, row, strict=True)) for row in rows)
+def csv_table(source: Results | JobArray, measurement: str | None) -> tuple[str, list[Columns]]:
+    """The default name of the file, and the pieces of its table."""
+    if isinstance(source, JobArray):
+        tables = {value: csv_table(task, measurement) for value, task in source.tasks.items()}
+        pieces = [{source.key: x, **piece} for x, (_, own) in tables.items() for piece in own]
+        return next(iter(tables.values()))[0], pieces
+    if measurement is None and source.info["kind"] != Kind.AVALANCHES:
+        return "series", series_columns(source)
+    name = choose_measurement(source, None, measurement)
+    kind = measurements_of(source)[name]
+    stem = kind if kind == name else re.sub(r"\W", "_", f"{kind}_{name}")
+    return stem, measurement_columns(source, name)

@@ -1,8 +1,17 @@
-"""The kinds of figure. They stand apart, so that listing them does not load matplotlib."""
+"""The kinds of figure and of exported file. Listing them here does not load matplotlib."""
 
 # Each is the function of its name in one of these modules.
 PLOT_KINDS = {
-    **dict.fromkeys(("decay", "spreading", "voter", "collapse"), "time_plots"),
+    **dict.fromkeys(("decay", "spreading", "voter", "collapse", "series"), "time_plots"),
     **dict.fromkeys(("phase", "critical"), "parameter_plots"),
     **dict.fromkeys(("snapshot", "spacetime"), "field_plots"),
+    **dict.fromkeys(("histogram", "profile", "spectrum"), "measurement_plots"),
+    "avalanches": "avalanche_plots",
+    "movie": "movies",
+}
+
+EXPORT_SUFFIXES = {
+    "csv": (".csv", ".txt", ".dat", ""),
+    "netcdf": (".nc", ".nc4", ".netcdf"),
+    "xdmf": (".xdmf", ".xmf"),
 }

@@ -6,35 +6,44 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._errors import InputError
-from .style import GUIDE, Request, add_legend, colours, new_figure, symbol
+from ..storage.labels import Kind
+from ..storage.results import order_parameter_of
+from .labels import key_label, mean_label, name_label
+from .runs import check_series
+from .style import GUIDE, Request, add_legend, colours, new_figure
 
 _POINTS = {"marker": "o", "markersize": 2.5, "linewidth": 0.7, "capsize": 1.5, "capthick": 0.6}
-_PHASE_PANELS = {
-    "rho": r"$\langle\rho\rangle$",
-    "susceptibility": r"$\chi$",
-    "moment_ratio": r"$\langle\rho^2\rangle / \langle\rho\rangle^2$",
-}
 
 
-def _require(request: Request, kind: str, figure_kind: str) -> str:
-    """The label of the parameter's axis."""
+def _parameter_label(request: Request, kind: Kind, figure_kind: str) -> str:
+    """The label of the parameter's axis. Raises InputError if a run is of another kind."""
     for run in request.runs:
         if run.info["kind"] != kind or not len(run["parameter"]):
             raise InputError(
                 f"kind: a {figure_kind} figure needs results of `{kind}`, unlike {run.directory}"
             )
-    return f"${symbol(request.runs[0].info['parameter'])}$"
+    return key_label(request.runs[0].info["parameter"])
 
 
 def phase(request: Request) -> Figure:
-    title = _require(request, "scan", "phase")
-    figure, panels = new_figure(3, height=4.6)
-    for axes, (name, label) in zip(panels, _PHASE_PANELS.items(), strict=True):
+    """The order parameter, its susceptibility and its moment ratio, or else the named series."""
+    title = _parameter_label(request, Kind.SCAN, "phase")
+    followed = order_parameter_of(request.runs[0])
+    if request.series in (None, followed):
+        mean = mean_label(followed)
+        ratio = rf"$\langle${name_label(followed)}$^2\rangle\,/\,${mean}$^2$"
+        labels = {followed: mean, "susceptibility": r"$\chi$", "moment_ratio": ratio}
+    else:
+        labels = {request.series: name_label(request.series)}
+    figure, panels = new_figure(len(labels), height=4.6 if len(labels) > 1 else 2.7)
+    for axes, (name, label) in zip(panels, labels.items(), strict=True):
         for run, colour, run_label in zip(
             request.runs, colours(len(request.runs)), request.labels, strict=True
         ):
+            check_series(run, name)
             order = np.argsort(run["parameter"])
-            points = (run[each][order] for each in ("parameter", name, f"{name}_error"))
+            errors = run.series.get(f"{name}_error", np.zeros(len(order)))
+            points = run["parameter"][order], run[name][order], errors[order]
             axes.errorbar(*points, color=colour, label=run_label, **_POINTS)
         if request.critical_value is not None:
             axes.axvline(request.critical_value, **GUIDE)
@@ -47,7 +56,8 @@ def phase(request: Request) -> Figure:
 
 
 def critical(request: Request) -> Figure:
-    title, search = _require(request, "critical", "critical"), request.runs[0]
+    """The curvatures near the critical value, for the three longest lengths of run."""
+    title, search = _parameter_label(request, Kind.CRITICAL, "critical"), request.runs[0]
     figure, (axes,) = new_figure()
     horizons = np.unique(search["t"])[-3:]
     for horizon, colour in zip(horizons, colours(len(horizons))[::-1], strict=True):

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from ..storage.results import Results
+from ..storage.results import Results, order_parameter_of
+from .runs import Window, check_series
 
 _FEWEST_STRETCHES = 8
 
 
 def doubtful_points(scan: Results) -> str | None:
+    """A warning that names the points whose runs were too short, if there are any."""
     if not len(scan["parameter"]):
         return None
     values = scan["parameter"][(scan["stretches"] < _FEWEST_STRETCHES) & (scan["survival"] > 0)]
@@ -26,17 +28,25 @@ def doubtful_points(scan: Results) -> str | None:
 
 
 def fit_beta(
-    scan: Results, window: tuple[float, float] | None, critical: float | None, critical_error: float
+    scan: Results,
+    series: str | None,
+    window: Window | None,
+    critical: float | None,
+    critical_error: float,
 ) -> dict[str, Any]:
-    """ρ = A·|x − x_c|^β over the active, independent points. x_c is fitted if not given."""
+    """Fit |series| = A·|x − x_c|^β to the active, stationary points. x_c is fitted if not given."""
     x = scan["parameter"]
     if not len(x):
         raise InputError(f"{scan.directory}: no point of the scan has finished yet")
+    name = order_parameter_of(scan) if series is None else series
+    check_series(scan, name)
+    check_series(scan, f"{name}_error")
+    means, mean_errors = abs(scan[name]), scan[f"{name}_error"]
     low, high = window or (x.min(), x.max())
     # A point with no whole stretch is still relaxing, as a sub-critical one is until it dies.
-    usable = (scan["stretches"] > 0) & (scan["rho_error"] > 0) & (x >= low) & (x <= high)
+    usable = (scan["stretches"] > 0) & (mean_errors > 0) & (means > 0) & (x >= low) & (x <= high)
     if usable.sum() > 1:
-        side = 1.0 if np.polyfit(x[usable], scan["rho"][usable], 1)[0] > 0 else -1.0
+        side = 1.0 if np.polyfit(x[usable], means[usable], 1)[0] > 0 else -1.0
         usable &= True if critical is None else side * (x - critical) > 0
     if usable.sum() < (needed := 4 if critical is None else 3):
         raise InputError(
@@ -44,8 +54,8 @@ def fit_beta(
         )
     x, logs, errors = (
         x[usable],
-        np.log(scan["rho"][usable]),
-        (scan["rho_error"][usable] / scan["rho"][usable]),
+        np.log(means[usable]),
+        (mean_errors[usable] / means[usable]),
     )
 
     def line_at(centre: float) -> tuple[np.ndarray, np.ndarray, float]:

@@ -1,23 +1,25 @@
-"""What all figures share: their look, their labels and the request for one."""
+"""What all figures share: their look, and the request for one."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from ..storage.results import Results
-from .curves import Window, dimension_of
+from .runs import Window
 
 COLUMN_INCHES = 3.4  # one column of a two-column journal
 SETTINGS: Any = {
     "font.family": "STIXGeneral",
     "mathtext.fontset": "stix",
     "font.size": 9,
+    "text.usetex": False,  # whatever a matplotlibrc says: TeX would read names as markup
+    "text.parse_math": True,
     "legend.fontsize": 7.5,
     "legend.frameon": False,
     "legend.handlelength": 1.6,
@@ -34,46 +36,37 @@ SETTINGS: Any = {
 GUIDE = {"color": "0.15", "linestyle": "--", "linewidth": 0.7}
 # Okabe and Ito's, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_SYMBOLS = {
-    "sigma2": r"\sigma^2", "gamma2": r"\gamma^2", "omega": r"\omega", "D_rho": r"D_\rho",
-    "D_phi": r"D_\phi", "dt": r"\Delta t", "dx": r"\Delta x", "shape": "L", "dimension": "d",
-    "rho": r"\rho", "phi": r"\phi", "memory": "M",
-}  # fmt: skip
 
 
 @dataclass(frozen=True)
 class Request:
+    """The arguments of `plot`, with the runs loaded and the labels ready to show."""
+
     runs: list[Results]
     labels: list[str]
     window: Window | None
-    field: str
+    duration_window: Window | None
+    field: str | None
+    series: str | None
+    measurement: str | None
+    threshold: float | None
     time: float | None
     critical_value: float | None
     exponents: dict[str, float]  # those given for a collapse
 
 
-def new_figure(rows: int = 1, columns: int = 1, *, height: float = 2.7) -> tuple[Figure, list[Any]]:
+def new_figure(
+    rows: int = 1, columns: int = 1, *, height: float = 2.7, share_x: bool = True
+) -> tuple[Figure, list[Any]]:
     width = COLUMN_INCHES if columns == 1 else 2.1 * COLUMN_INCHES
     figure = Figure(figsize=(width, height), layout="constrained")
-    return figure, list(figure.subplots(rows, columns, sharex=True, squeeze=False).ravel())
+    return figure, list(figure.subplots(rows, columns, sharex=share_x, squeeze=False).ravel())
 
 
 def colours(count: int) -> list[Any]:
     if count <= len(_COLOURS):
         return list(_COLOURS[:count])
     return list(colormaps["viridis"](np.linspace(0, 0.9, count)))
-
-
-def symbol(key: str) -> str:
-    """Mathtext for a config key, without the dollar signs."""
-    name = key.rpartition(".")[2]
-    return _SYMBOLS.get(name) or (
-        name if len(name) == 1 else rf"\mathrm{{{name}}}".replace("_", r"\_")
-    )
-
-
-def literal(text: str) -> str:
-    return text.replace("$", r"\$")
 
 
 def draw_band(
@@ -94,33 +87,16 @@ def add_legend(axes: Any, **options: Any) -> None:
         axes.legend(ncols=1 + count // 8, **options)
 
 
-def distinguishing_labels(runs: Sequence[Results]) -> list[str]:
-    """The settings in which the runs differ, or else their directories' names."""
-    settings = [_comparable_settings(each.config) for each in runs]
-    keys = [key for key in settings[0] if len({str(each.get(key)) for each in settings}) > 1]
-    if len(runs) == 1:
-        return [""]
-    if not keys:
-        return [literal(each.directory.name) for each in runs]
-    return [
-        ", ".join(_setting_text(key, each[key]) for key in keys[:2] if key in each)
-        for each in settings
-    ]
-
-
-def _comparable_settings(config: dict[str, Any]) -> dict[str, Any]:
-    """In the order in which a label names them."""
-    lattice = config["lattice"]
-    return {
-        "name": config["model"]["name"],
-        "scheme": config["scheme"],
-        "dimension": dimension_of(config),
-        **config["model"],
-        "dt": config["time"]["dt"],
-        "shape": lattice.get("shape", [None])[0],
-        "dx": lattice["dx"],
-    }
-
-
-def _setting_text(key: str, value: Any) -> str:
-    return literal(value) if isinstance(value, str) else f"${symbol(key)} = {value or 0:.8g}$"
+def label_short_log_axes(axes: Any) -> None:
+    """Put plain numbers on a logarithmic axis that spans too little for powers of ten."""
+    for axis in (axes.xaxis, axes.yaxis):
+        low, high = axis.get_view_interval()
+        if axis.get_scale() == "log" and high < 30 * low:
+            if high > 1.5 * low:
+                axis.set_major_locator(
+                    LogLocator(subs=(1, 2, 5) if high > 5 * low else range(1, 10))
+                )
+            else:
+                axis.set_major_locator(MaxNLocator(5))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())

@@ -1,4 +1,4 @@
-"""Figures against time: the decay, spreading, the voter's interfaces, and a scaling collapse."""
+"""Figures against time: any series, a decay, spreading, the voter's interfaces, and a collapse."""
 
 from __future__ import annotations
 
@@ -8,18 +8,21 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from .._advice import as_typed
 from .._errors import InputError
 from ..statistics.published import directed_percolation
-from .curves import Curves
+from ..storage.contents import main_series_of
+from .curves import COARSENING, DECAY, SPREADING, Curves
 from .known import known_exponents
+from .labels import key_label, mean_label
 from .notation import concise
-from .report import EXPONENTS, as_exponent, fit_rows
-from .style import GUIDE, Request, add_legend, colours, draw_band, new_figure, symbol
+from .runs import check_series, length_of
+from .style import GUIDE, Request, add_legend, colours, draw_band, label_short_log_axes, new_figure
+from .time_fits import as_exponent, exponents_of, fit_rows
 
-_DENSITY = r"\langle\rho\rangle"
+_MOST_PANELS = 4
 _SPREADING_PANELS = {
     "delta": (r"\delta", "$P(t)$"),
     "eta": (r"\eta", "$N(t)$"),
@@ -27,10 +30,11 @@ _SPREADING_PANELS = {
 }
 
 
-def _members(request: Request, series: str, kind: str) -> list[tuple[Curves, Any, str]]:
-    members = [Curves.of(each) for each in request.runs]
+def _members(request: Request, law: str, kind: str) -> list[tuple[Curves, Any, str]]:
+    """Each run's curves, colour and label. Raises InputError if one follows another law."""
+    members = [Curves.of(each, request.series) for each in request.runs]
     for each in members:
-        if each.main_series != series:
+        if each.law != law:
             raise InputError(
                 f"kind: a {kind} figure does not suit {each.name}, which has {each.main_series}"
             )
@@ -39,12 +43,12 @@ def _members(request: Request, series: str, kind: str) -> list[tuple[Curves, Any
 
 def _draw_fit(axes: Any, curves: Curves, request: Request, name: str, mathtext: str) -> None:
     """The fitted power law, a little above the data."""
-    series = EXPONENTS[name][0]
+    fitted = exponents_of(curves)[name]
     with suppress(InputError):  # too few samples to fit, but enough to look at
         rows = fit_rows(curves, request.window)
-        slope, error = curves.slope(series, rows)
+        slope, error = curves.slope(fitted, rows)
         if math.isfinite(slope):
-            logs, values = np.log(curves.t[rows]), np.log(curves.estimate(series)[0][rows])
+            logs, values = np.log(curves.t[rows]), np.log(curves.estimate(fitted)[0][rows])
             line = (
                 values.mean()
                 + slope * (logs - logs.mean())
@@ -54,28 +58,51 @@ def _draw_fit(axes: Any, curves: Curves, request: Request, name: str, mathtext: 
             axes.plot(np.exp(logs), np.exp(line), **GUIDE, label=label)
 
 
-def _label_short_log_axis(axes: Any) -> None:
-    low, high = axes.get_ylim()
-    if high < 30 * low:
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 5 * low else range(1, 10)))
-        axes.yaxis.set_major_formatter("{x:g}")
-        axes.yaxis.set_minor_formatter(NullFormatter())
+def _series_label(curves: Curves) -> str:
+    return "$-$" * curves.is_negative + mean_label(curves.main_series)
+
+
+def series(request: Request) -> Figure:
+    """The named series on linear axes, or else the order parameter and the first few others."""
+    first = request.runs[0]
+    names = main_series_of(first)[:_MOST_PANELS] if request.series is None else [request.series]
+    if not names:
+        raise InputError(f"series: {first.directory} has none to draw")
+    figure, panels = new_figure(len(names), height=1.5 + 1.1 * len(names))
+    members = list(zip(request.runs, colours(len(request.runs)), request.labels, strict=True))
+    start, stop = request.window or (-math.inf, math.inf)
+    for axes, name in zip(panels, names, strict=True):
+        for run, colour, label in members:
+            check_series(run, name)
+            shown = (run["t"] >= start) & (run["t"] <= stop)
+            errors = run.series.get(f"{name}_error", np.zeros(len(shown)))[shown]
+            draw_band(axes, run["t"][shown], run[name][shown], errors, colour=colour, label=label)
+        axes.set_ylabel(mean_label(name))
+        axes.margins(x=0)
+    if request.threshold is not None:
+        panels[0].axhline(request.threshold, **GUIDE)
+    panels[-1].set_xlabel("$t$")
+    figure.align_ylabels()
+    add_legend(panels[0])
+    return figure
 
 
 def decay(request: Request) -> Figure:
+    """A series on log-log axes, with its local exponent in an inset."""
+    members, shown = _members(request, DECAY, "decay"), []
     figure, (axes,) = new_figure()
-    axes.set(xscale="log", yscale="log", xlabel="$t$", ylabel=f"${_DENSITY}$")
+    axes.set(xscale="log", yscale="log", xlabel="$t$", ylabel=_series_label(members[0][0]))
     inset = axes.inset_axes((0.16, 0.13, 0.40, 0.30), xscale="log")
-    members, shown = _members(request, "rho", "decay"), []
     for curves, colour, label in members:
-        draw_band(axes, curves.t, *curves.estimate("rho"), colour=colour, label=label)
-        times, slopes, errors = curves.local_slopes("rho")
+        draw_band(axes, curves.t, *curves.estimate(curves.main_series), colour=colour, label=label)
+        times, slopes, errors = curves.local_slopes(curves.main_series)
         late = times >= min(curves.default_window()[0], times.max(initial=0) / 10)
         draw_band(inset, times[late], -slopes[late], errors[late], colour=colour)
         shown += [*(-slopes[late])]
     if len(members) == 1:
         _draw_fit(axes, members[0][0], request, "theta", r"\theta")
-    for theta in {known_exponents(each.config).get("theta") for each, *_ in members} - {None}:
+    usual = [each.config for each, *_ in members if each.follows_order_parameter]
+    for theta in {known_exponents(each).get("theta") for each in usual} - {None}:
         inset.axhline(theta, **GUIDE)
         shown.append(theta)
     if shown:
@@ -89,24 +116,28 @@ def decay(request: Request) -> Figure:
     axes.set_ylim(
         low / (high / low) ** (0.15 if len(members) == 1 else 0.45), high
     )  # room for the inset
-    _label_short_log_axis(axes)
+    label_short_log_axes(axes)
     add_legend(axes, loc="upper right")
     return figure
 
 
 def spreading(request: Request) -> Figure:
     figure, panels = new_figure(1, 3, height=2.3)
-    members = _members(request, "survival", "spreading")
+    members = _members(request, SPREADING, "spreading")
     for axes, (name, (mathtext, title)) in zip(panels, _SPREADING_PANELS.items(), strict=True):
         axes.set(xscale="log", yscale="log", xlabel="$t$", ylabel=title)
         for curves, colour, label in members:
             own_label = label if axes is panels[0] else None
             draw_band(
-                axes, curves.t, *curves.estimate(EXPONENTS[name][0]), colour=colour, label=own_label
+                axes,
+                curves.t,
+                *curves.estimate(exponents_of(curves)[name]),
+                colour=colour,
+                label=own_label,
             )
         if len(members) == 1:
             _draw_fit(axes, members[0][0], request, name, mathtext)
-        _label_short_log_axis(axes)
+        label_short_log_axes(axes)
         add_legend(axes, loc="lower left" if name == "delta" else "upper left")
     return figure
 
@@ -114,12 +145,12 @@ def spreading(request: Request) -> Figure:
 def voter(request: Request) -> Figure:
     figure, (axes,) = new_figure()
     axes.set(xlabel=r"$\ln t$", ylabel=r"$1/\rho_I$")
-    for curves, colour, label in _members(request, "interface_density", "voter"):
-        inverse, errors = curves.estimate("interface_density", np.reciprocal)
+    for curves, colour, label in _members(request, COARSENING, "voter"):
+        inverse, errors = curves.estimate(curves.main_series, np.reciprocal)
         logs = np.log(curves.t)
         with suppress(InputError):
             rows = fit_rows(curves, request.window)
-            slope, error = curves.slope("interface_density", rows, np.reciprocal)
+            slope, error = curves.slope(curves.main_series, rows, np.reciprocal)
             axes.plot(
                 logs[rows],
                 inverse[rows].mean() + slope * (logs[rows] - logs[rows].mean()),
@@ -134,17 +165,22 @@ def voter(request: Request) -> Figure:
 
 def collapse(request: Request) -> Figure:
     """Time is scaled by L^z, or by the distance from the critical point."""
-    members = _members(request, "rho", "collapse")
+    members = _members(request, DECAY, "collapse")
     configs = [curves.config for curves, *_ in members]
     exponents = directed_percolation(members[0][0].dimension) | request.exponents
     varied = [
-        key for key in configs[0]["model"] if len({each["model"].get(key) for each in configs}) > 1
+        key
+        for key in configs[0]["model"]
+        if len({str(each["model"].get(key)) for each in configs}) > 1
     ]
-    sides = [each["lattice"]["shape"][0] * each["lattice"]["dx"] for each in configs]
-    if len(varied) == 1 and request.critical_value is not None:
+    sides = [length_of(each) for each in configs]
+    are_numbers = all(
+        isinstance(x["model"].get(key), int | float) for x in configs for key in varied
+    )
+    if len(varied) == 1 and are_numbers and request.critical_value is not None:
         distances = [abs(each["model"][varied[0]] - request.critical_value) for each in configs]
-        rates, name = np.power(distances, exponents["nu"]), symbol(varied[0])
-        title = rf"$t\,|{name} - {name}_c|^{{{exponents['nu']:.4g}}}$"
+        rates, name = np.power(distances, exponents["nu"]), key_label(varied[0])
+        title = rf"$t\,|${name} $-$ {name}$_c|^{{{exponents['nu']:.4g}}}$"
     elif not varied and len(set(sides)) > 1:
         rates, title = np.power(sides, -exponents["z"]), f"$t / L^{{{exponents['z']:.4g}}}$"
     else:
@@ -154,12 +190,14 @@ def collapse(request: Request) -> Figure:
         )
     figure, (axes,) = new_figure()
     theta = exponents["theta"]
-    axes.set(xscale="log", yscale="log", xlabel=title, ylabel=rf"${_DENSITY}\,t^{{{theta:.4g}}}$")
+    axes.set(xscale="log", yscale="log", xlabel=title)
+    axes.set_ylabel(rf"{_series_label(members[0][0])}$\,t^{{{theta:.4g}}}$")
     for (curves, colour, label), rate in zip(members, rates, strict=True):
         rows = curves.rows_in(request.window or (min(10.0, curves.t[-1] / 10), math.inf))
-        values, errors = (each[rows] * curves.t[rows] ** theta for each in curves.estimate("rho"))
+        estimates = curves.estimate(curves.main_series)
+        values, errors = (each[rows] * curves.t[rows] ** theta for each in estimates)
         if rate > 0:
             draw_band(axes, curves.t[rows] * rate, values, errors, colour=colour, label=label)
-    _label_short_log_axis(axes)
+    label_short_log_axes(axes)
     add_legend(axes, loc="lower left")
     return figure

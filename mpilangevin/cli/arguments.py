@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 from .._errors import InputError
 from .._paths import user_path
 from .._version import __version__
-from ..analysis.kinds import PLOT_KINDS
+from ..analysis.kinds import EXPORT_SUFFIXES, PLOT_KINDS
 
 _EXAMPLES = """\
 examples:
@@ -159,26 +159,51 @@ def _add_reading_commands(command: Any) -> None:
         each.add_argument("directories", metavar="DIR", type=_path, nargs="+")
         each.add_argument("--window", nargs=2, metavar=("FIRST", "LAST"), help="the range to fit")
         each.add_argument("--critical-value", metavar="X", help="of the parameter that was varied")
+        each.add_argument(
+            "--series", metavar="NAME", help="a field or average (default: the order parameter)"
+        )
+        each.add_argument(
+            "--threshold", metavar="X", help="take the series' excursions above this value"
+        )
+        each.add_argument(
+            "--duration-window", nargs=2, metavar=("FIRST", "LAST"),
+            help="the durations of avalanches to fit; --window then gives their sizes",
+        )  # fmt: skip
+    analyze.add_argument(
+        "--measurement", metavar="NAME",
+        help="a profile, for the speed of its front; --threshold then gives the front's level",
+    )  # fmt: skip
     analyze.add_argument("--critical-error", metavar="X", help="the standard error of that value")
     analyze.add_argument("--pool", action="store_true", help="treat the runs as replicas of one")
     analyze.add_argument("--json", action="store_true", help="print JSON")
 
     plot.add_argument(
-        "-o", "--output", metavar="FILE", type=_path, help="a .png or .pdf (default DIR/KIND.png)"
+        "-o",
+        "--output",
+        metavar="FILE",
+        type=_path,
+        help="a .png, .pdf, .svg, .gif or .mp4 (default in DIR)",
     )
     plot.add_argument("--kind", choices=PLOT_KINDS, help="default: what suits the run")
     plot.add_argument("--labels", nargs="+", metavar="TEXT", help="one for each run")
-    plot.add_argument("--field", default="rho", help="for a picture of a field (default rho)")
-    plot.add_argument("--time", metavar="T", help="of the snapshot (default: the latest state)")
+    plot.add_argument("--field", metavar="NAME", help="to picture (default: the order parameter)")
+    plot.add_argument("--measurement", metavar="NAME", help="a histogram, profile or spectrum")
+    plot.add_argument("--time", metavar="T", help="of the snapshot, or of a measurement's sample")
     for name, meaning in (("theta", "decay"), ("nu", "correlation time"), ("z", "dynamic")):
         plot.add_argument(
             f"--{name}", metavar="X", help=f"a collapse's {meaning} exponent (default DP's)"
         )
 
-    export = command("export", "write the series as CSV")
+    export = command("export", "write results for a spreadsheet, xarray or ParaView")
     export.add_argument("directory", metavar="DIR", type=_path)
     export.add_argument(
-        "-o", "--output", metavar="FILE", type=_path, help="default DIR/series.csv; - prints it"
+        "-o", "--output", metavar="FILE", type=_path, help="default: a file in DIR; - prints CSV"
+    )
+    export.add_argument(
+        "--format", choices=EXPORT_SUFFIXES, help="default: by the file's suffix, or else csv"
+    )
+    export.add_argument(
+        "--measurement", metavar="NAME", help="for CSV: write this one in place of the series"
     )
 
 

@@ -7,19 +7,28 @@ import sys
 from argparse import Namespace
 from typing import Any
 
+from .._errors import InputError
+from ..analysis import export as exporting
 from ..analysis import report
-from ..analysis.export import export as export_csv
-from ..analysis.export import table_of, write_csv
 from ..analysis.notation import with_error
+from ..analysis.tables import write_csv
 from .arguments import number, optional_number
 
-_FITTED = (*report.EXPONENTS, "interface_slope", "beta", "critical_value")
+_FITTED = (
+    "theta", "delta", "eta", "z", "interface_slope", "beta", "critical_value", "tau", "tau_t",
+    "front_speed",
+)  # fmt: skip
 _LOCAL_VALUES_SHOWN = 4
 
 
 def _fit_options(arguments: Namespace) -> dict[str, Any]:
-    window = arguments.window and [number("--window", each) for each in arguments.window]
-    return {"window": window, "critical_value": optional_number(arguments, "critical_value")}
+    """The options that `analyze` and `plot` share."""
+    options = {name: getattr(arguments, name) for name in ("series", "measurement")}
+    options |= {name: optional_number(arguments, name) for name in ("critical_value", "threshold")}
+    for name, flag in (("window", "--window"), ("duration_window", "--duration-window")):
+        ends = getattr(arguments, name)
+        options[name] = ends and [number(flag, each) for each in ends]
+    return options
 
 
 def analyze(arguments: Namespace) -> None:
@@ -39,6 +48,9 @@ def _describe(found: dict[str, Any]) -> list[str]:
     lines = [found["directory"] + (f" looks {found['regime']}" if "regime" in found else "")]
     if "pooled" in found:
         lines.append(f"  pooled {len(found['pooled']):,} runs, as replicas of one")
+    if "series" in found:
+        lines.append(f"  series: {found['series']}")
+    lines += _describe_events(found)
     if "tasks" in found:
         lines[0] += f" is an array over {found['parameter']}, so each task is fitted on its own"
         lines += [f"  {line}" for task in found["tasks"] for line in _describe(task)]
@@ -60,6 +72,17 @@ def _describe(found: dict[str, Any]) -> list[str]:
     return lines + [f"  warning: {each}" for each in found["warnings"]]
 
 
+def _describe_events(found: dict[str, Any]) -> list[str]:
+    if counts := found.get("avalanches"):
+        return [f"  {counts['count']:,} avalanches, of which {counts['cut_off']:,} were cut off"]
+    if not (each := found.get("excursions")):
+        return []
+    lines = [f"  {each['count']:,} excursions of {each['series']} above {each['threshold']:g}"]
+    for name in ("size", "duration") if each["count"] else ():
+        lines.append(f"  mean {name} = {with_error(**each[f'mean_{name}'])}")
+    return lines
+
+
 def plot(arguments: Namespace) -> None:
     from ..analysis import figures
 
@@ -70,7 +93,12 @@ def plot(arguments: Namespace) -> None:
 
 
 def export(arguments: Namespace) -> None:
-    if arguments.output == "-":
-        write_csv(table_of(arguments.directory), sys.stdout)
+    directory, output = arguments.directory, arguments.output
+    if output != "-":
+        options = {"format": arguments.format, "measurement": arguments.measurement}
+        print(f"Wrote {exporting.export(directory, output, **options)}")
+    elif arguments.format in (None, "csv"):
+        _, pieces = exporting.csv_table(exporting.load_source(directory), arguments.measurement)
+        write_csv(pieces, sys.stdout)
     else:
-        print(f"Wrote {export_csv(arguments.directory, arguments.output)}")
+        raise InputError(f"output: only CSV can be printed. Name a file for {arguments.format}")

@@ -9,22 +9,19 @@ import numpy as np
 
 from ..analysis.notation import with_error
 from ..analysis.stationary import doubtful_points
+from ..storage.contents import main_series_of, measurements_of
+from ..storage.dimensions import series_axis
+from ..storage.labels import Kind
 from ..storage.results import Results
 
 if TYPE_CHECKING:
     from ..config.settings import Config
 
-_SHOWN = (
-    "rho",
-    "phi",
-    "interface_density",
-    "survival",
-    "mass",
-    "r2",
-    "susceptibility",
-    "moment_ratio",
-)
-_MOST_ROWS = 12
+_MOST_ROWS, _MOST_SERIES = 12, 5
+_CAUSE_OF_CLIPPING = {
+    "voter": "passed the far barrier",
+    "system": "pushed a field past its barrier, or gave a noise a negative variance",
+}
 
 
 def describe_config(config: Config) -> str:
@@ -33,52 +30,80 @@ def describe_config(config: Config) -> str:
         size = f"{config.spreading.trials:,} spreading trials in d = {config.lattice.dimension}"
     elif config.replicas > 1:
         size = f"{config.replicas:,} replicas of {size}"
-    if config.avalanches:
-        size += f", {config.avalanches.count:,} avalanches{' of each' * (config.replicas > 1)}"
     time = f"to t = {config.t_max:g} by dt = {config.dt:g}"
+    if config.avalanches:
+        size += f", {config.avalanches.count:,} avalanches{' each' * (config.replicas > 1)}"
+        time = f"cut off at t = {config.t_max:g}, dt = {config.dt:g}"
     return f"{config.model.name} ({config.scheme}), {size}, {time}"
 
 
 def describe_results(results: Results) -> str:
     info = results.info
-    if info["kind"] == "critical":
+    if info["kind"] == Kind.CRITICAL:
         if info["value"] is None:
             return f"No critical value: {info['message']}"
         found = f"{info['parameter']} = {with_error(info['value'], info['error'])}"
         return f"Critical {found}: {info['message']}"
-    is_avalanches = info["kind"] == "avalanches"
-    lines = [f"{info['avalanches']:,} avalanches"] if is_avalanches else _table(results)
+    if info["kind"] == Kind.AVALANCHES:
+        lines = _avalanches(results)
+    else:
+        lines = _table(results)
+        if measured := [f"{name} ({kind})" for name, kind in measurements_of(results).items()]:
+            lines.append(f"Measurements: {', '.join(measured)}")
     if info.get("absorbed_at") is not None:
         lines.append(f"Reached the absorbing state at t = {info['absorbed_at']:g}")
-    if clipped := info.get("clipped"):
-        sites = math.prod(results.config["lattice"]["shape"])
-        share = clipped / (info.get("site_updates") or info["step"] * sites)
-        is_voter = results.config["model"]["name"] == "voter"
-        bound = "passed the far barrier" if is_voter else "overshot to below zero (lower dt)"
-        lines.append(f"{clipped:,} updates ({share:.1e} of all) {bound}, and were clipped")
-    if info["kind"] == "scan" and (doubtful := doubtful_points(results)):
+    if info.get("clipped"):
+        lines.append(_clipping(results))
+    if info["kind"] == Kind.SCAN and (doubtful := doubtful_points(results)):
         lines.append(f"warning: {doubtful}")
     return "\n".join(lines)
 
 
+def _clipping(results: Results) -> str:
+    info, model = results.info, results.config["model"]["name"]
+    sites = math.prod(results.config["lattice"].get("shape", [0]))
+    updates = info.get("site_updates") or info.get("step", 0) * sites
+    # A system updates a site several times in a step, once for each field and part of the step.
+    whole = "for each site and step" if model == "system" else "of all"
+    share = f" ({info['clipped'] / updates:.1e} {whole})" if updates else ""
+    cause = _CAUSE_OF_CLIPPING.get(model, "overshot to below zero (lower dt)")
+    return f"{info['clipped']:,} updates{share} {cause}, and were clipped"
+
+
+def _avalanches(results: Results) -> list[str]:
+    found = results.measurement("avalanches")
+    count, cut_off = len(found["size"]), int(np.count_nonzero(~found["finished"]))
+    lines = [f"{count:,} avalanches"]
+    if cut_off:
+        lines[0] += f", of which {cut_off:,} ({cut_off / count:.2%}) were cut off at t_max"
+    table = [["", "median", "mean", "largest"]] + [
+        [name, *(f"{statistic(found[name]):.4g}" for statistic in (np.median, np.mean, np.max))]
+        for name in ("size", "duration", "area")
+        if count
+    ]
+    return lines + _aligned(table) * bool(count)
+
+
 def _table(results: Results) -> list[str]:
-    is_scan = results.info["kind"] == "scan"
-    axis = results["parameter" if is_scan else "t"]
+    is_scan = results.info["kind"] == Kind.SCAN
+    axis = results[series_axis(results.info["kind"])]
     rows = np.arange(len(axis))
     if not is_scan and len(rows) > _MOST_ROWS:
         per_decade = 2 if axis[-1] < 1e5 * axis[1] else 1
         wanted = 10 ** (np.arange(-60, 60) / per_decade)
         wanted = wanted[(wanted >= axis[1]) & (wanted < axis[-1])]
         rows = np.unique([0, *(np.argmin(abs(axis - t)) for t in wanted), len(axis) - 1])
-    names = [name for name in _SHOWN if f"{name}_error" in results.series]
-    table = [
-        [
-            results.info["parameter"] if is_scan else "t",
-            *(f"<{n}>" if n in _SHOWN[:2] else n for n in names),
-        ]
-    ]
+    every_name = main_series_of(results)
+    names, others = every_name[:_MOST_SERIES], every_name[_MOST_SERIES:]
+    means = {*results.config["initial"], *results.config["measure"].get("averages", ())}
+    titles = (f"<{name}>" if name in means else name for name in names)
+    table = [[results.info["parameter"] if is_scan else "t", *titles]]
     for row in rows:
         cells = (with_error(results[name][row], results[f"{name}_error"][row]) for name in names)
         table.append([f"{axis[row]:g}", *cells])
+    return _aligned(table) + [f"More series: {', '.join(others)}"] * bool(others)
+
+
+def _aligned(table: list[list[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     return ["  " + "   ".join(map(str.ljust, cells, widths)).rstrip() for cells in table]

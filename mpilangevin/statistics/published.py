@@ -9,7 +9,11 @@ _DIRECTED_PERCOLATION = {
     4: (1.0, 1.0, 0.0, 2.0, 1.0, 1.0),
 }
 MANNA_THETA = {1: 0.125, 2: 0.509, 3: 0.81}  # Dornic, Chaté and Muñoz (2005)
+MANNA_AVALANCHES = {2: {"tau": 1.27, "tau_t": 1.5}}  # as commonly quoted
 
 
 def directed_percolation(dimension: int) -> dict[str, float]:
-    return dict(zip(_NAMES, _DIRECTED_PERCOLATION[min(dimension, 4)], strict=True))
+    """The table's exponents, and those of the avalanches, which follow from δ and η."""
+    known = dict(zip(_NAMES, _DIRECTED_PERCOLATION[min(dimension, 4)], strict=True))
+    delta, eta = known["delta"], known["eta"]
+    return known | {"tau": round(1 + delta / (1 + eta + delta), 6), "tau_t": round(1 + delta, 6)}

@@ -25,7 +25,7 @@ def time_averages(histories: Sequence[np.ndarray], volume: float) -> dict[str, f
             "correlation_time": math.nan,
             "stretches": 0,
         }
-    tau = float(np.mean([_correlation_time(each) for each in histories]))
+    tau = float(np.mean([correlation_time(each) for each in histories]))
     affordable = int(min(map(len, histories)) / (_STRETCH_IN_CORRELATION_TIMES * tau))
     cuts = min(max(affordable, -(-_FEWEST_STRETCHES // len(histories))), _MOST_STRETCHES)
     stretches = [part for each in histories for part in np.array_split(each, cuts) if len(part)]
@@ -47,7 +47,7 @@ def time_averages(histories: Sequence[np.ndarray], volume: float) -> dict[str, f
     return averages | {"correlation_time": tau, "stretches": affordable * len(histories)}
 
 
-def _correlation_time(series: np.ndarray) -> float:
+def correlation_time(series: np.ndarray) -> float:
     """The integrated autocorrelation time, in samples: ½ for independent ones."""
     centred = series - series.mean()
     if len(series) < 4 or not centred.any():

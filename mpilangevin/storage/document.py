@@ -15,6 +15,7 @@ import numpy as np
 
 from .._errors import InputError, on_this_node
 from .._version import __version__
+from .dimensions import attach_scales
 from .image import FileImage
 
 FORMAT_VERSION = 1
@@ -73,6 +74,9 @@ def image_of(document: Document, field_shapes: Mapping[str, tuple[int, ...]]) ->
             file.attrs[name] = np.bytes_(value) if isinstance(value, str) else value
         for path, values in document.arrays.items():
             file[path] = values
+        if not field_shapes:  # a checkpoint is worth more with every byte under a checksum
+            shapes = {path: np.shape(values) for path, values in document.arrays.items()}
+            attach_scales(file, shapes, document.info)
         for name, shape in field_shapes.items():
             settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
             settings.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)

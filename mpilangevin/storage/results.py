@@ -85,6 +85,17 @@ class Results:
     def __repr__(self) -> str:
         return f"<Results of {self.directory}: {self.status}; {', '.join(self.series)}>"
 
+    def _repr_html_(self) -> str:
+        from .notebook import summary_html
+
+        return summary_html(self)
+
+    def to_xarray(self) -> Any:
+        """All series and measurements, as an xarray Dataset with coordinates. Needs xarray."""
+        from .labelled import to_dataset
+
+        return to_dataset(self)
+
     def measurement(self, name: str) -> dict[str, np.ndarray]:
         """Returns a histogram, a profile, a spectrum or the "avalanches", as arrays by name.
 

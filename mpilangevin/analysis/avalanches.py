@@ -1,0 +1,247 @@
+"""The exponents τ and τ_t of avalanches, or of a series' excursions above a threshold."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._advice import as_typed
+from .._errors import InputError
+from ..statistics.estimates import standard_error
+from ..statistics.excursions import excursions_above
+from ..statistics.power_laws import FEWEST_EVENTS, PowerLaw, cutoff_scale, fit_power_law
+from ..storage.labels import Kind
+from ..storage.results import Results, order_parameter_of
+from .curves import EARLIEST_STEP
+from .notation import with_error
+from .runs import Window, check_poolable, check_series, replicas_of
+
+_BELOW_THE_CUTOFF = 10  # the default window ends at ⟨x²⟩/⟨x⟩ over this
+_MOSTLY_CUT_OFF = 2 / 3  # of Σ duration²: beyond it, t_max ends the power law and nothing earlier
+_SIGNIFICANT_DRIFT = 3.0  # standard errors
+_BLOCKS = 32
+
+
+@dataclass(frozen=True)
+class Avalanches:
+    """Avalanches or excursions, in the order in which they happened, replica after replica.
+
+    Attributes:
+        name: the run, as messages call it.
+        steps: each one's duration, as a whole number of `step_time`s.
+        finished: False for one that was cut off. Its size and duration are only lower bounds.
+    """
+
+    name: str
+    size: np.ndarray
+    steps: np.ndarray
+    finished: np.ndarray
+    step_time: float
+
+    def values(self, exponent: str) -> np.ndarray:
+        """What `tau` or `tau_t` describes: the sizes, or the durations in steps."""
+        return self.size if exponent == "tau" else self.steps
+
+    def unit(self, exponent: str) -> float:
+        return 1.0 if exponent == "tau" else self.step_time
+
+    def complete_up_to(self, exponent: str) -> float:
+        """No avalanche that was cut off could have ended at or below this value."""
+        return float(self.values(exponent)[~self.finished].min(initial=math.inf))
+
+
+@dataclass(frozen=True)
+class Excursions(Avalanches):
+    series: str
+    threshold: float
+    start: np.ndarray  # the time of each one's first sample
+
+    def complete_up_to(self, exponent: str) -> float:
+        # The end of the series cuts an excursion at a random age, which does not single out
+        # large ones as t_max does.
+        return math.inf
+
+
+def avalanches_of(runs: Sequence[Results]) -> Avalanches:
+    """The avalanches of a run, or of several that differ only in their random numbers."""
+    for each in runs:
+        if each.info["kind"] != Kind.AVALANCHES:
+            raise InputError(
+                f"{each.directory}: holds no avalanches. For the excursions of a series, give "
+                f"{as_typed('--threshold', 'threshold=')}"
+            )
+    check_poolable(runs)
+    records = [each.measurement("avalanches") for each in runs]
+    size, duration, finished = (
+        np.concatenate([each[name][np.argsort(each["replica"], kind="stable")] for each in records])
+        for name in ("size", "duration", "finished")
+    )
+    if not len(size):
+        raise InputError(f"{runs[0].directory}: has no avalanches yet")
+    dt = runs[0].config["time"]["dt"]
+    return Avalanches(str(runs[0].directory), size, np.rint(duration / dt), finished > 0, dt)
+
+
+def excursions_of(runs: Sequence[Results], series: str | None, threshold: float) -> Excursions:
+    """The excursions of each lattice's own series. Their size is ∫(series − threshold) dt."""
+    for each in runs:
+        if each.info["kind"] not in (Kind.LATTICE, Kind.ENSEMBLE):
+            raise InputError(
+                f"threshold: excursions need a lattice's series in time, and {each.directory} "
+                f"holds results of the kind `{each.info['kind']}`"
+            )
+    check_poolable(runs)
+    name = order_parameter_of(runs[0]) if series is None else series
+    lattices = [replica for each in runs for replica in replicas_of(each)]
+    if not lattices:
+        raise InputError(f"{runs[0].directory}: has no replica with a series of its own")
+    found, starts, intervals = [], [], set()
+    for lattice in lattices:
+        check_series(lattice, name)
+        count, interval = _even_samples(lattice)
+        found.append(excursions_above(lattice[name][:count], threshold))
+        starts.append(lattice["t"][found[-1]["first"]])
+        intervals.add(interval)
+    if len(intervals) > 1:
+        raise InputError(f"measure.every: differs between the replicas of {runs[0].directory}")
+    joined = {key: np.concatenate([each[key] for each in found]) for key in found[0]}
+    return Excursions(
+        name=str(runs[0].directory),
+        size=joined["excess"] * interval,
+        steps=joined["samples"].astype(float),
+        finished=joined["finished"],
+        step_time=interval,
+        series=name,
+        threshold=threshold,
+        start=np.concatenate(starts),
+    )
+
+
+def _even_samples(lattice: Results) -> tuple[int, float]:
+    """How many samples are evenly spaced, and their interval. The one at t_max may not be."""
+    gaps = np.diff(lattice["step"])
+    if len(gaps) < 2 or np.ptp(gaps[:-1]):
+        raise InputError(
+            f"measure.every: excursions need many evenly spaced samples, unlike those of "
+            f"{lattice.directory}. Run it with `measure: {{every: T}}`, for a multiple T of dt"
+        )
+    return len(gaps) + int(gaps[-1] == gaps[0]), float(gaps[0] * lattice.config["time"]["dt"])
+
+
+def default_window(avalanches: Avalanches, exponent: str) -> Window:
+    """The window of `tau` or `tau_t`, by the rule in docs/analysis.md. Durations are in steps."""
+    values, steps = avalanches.values(exponent), avalanches.steps
+    high = avalanches.complete_up_to(exponent)
+    is_ended_by_t_max = (steps[~avalanches.finished] ** 2).sum() > _MOSTLY_CUT_OFF * steps @ steps
+    if not (is_ended_by_t_max and high < math.inf):
+        high = min(high, cutoff_scale(values) / _BELOW_THE_CUTOFF)
+    if exponent == "tau_t":
+        return max(high / 100, min(EARLIEST_STEP, high / 10)), high
+    sizes_then = values[(steps >= EARLIEST_STEP) & (steps <= 1.5 * EARLIEST_STEP)]
+    earliest = float(np.median(sizes_then)) if len(sizes_then) else math.inf
+    return max(high / 1000, min(earliest, high / 10)), high
+
+
+def fit_exponent(
+    avalanches: Avalanches, exponent: str, window: Window | None
+) -> tuple[dict[str, Any], list[str]]:
+    """The report's entry for `tau` or `tau_t`, and warnings. Its value is NaN if none is found."""
+    unit, whole_steps, warnings = avalanches.unit(exponent), exponent == "tau_t", []
+    if window is None:
+        low, high = default_window(avalanches, exponent)
+    elif 0 < window[0] < window[1] < math.inf:
+        low, high = window[0] / unit, window[1] / unit
+    else:
+        key = "duration_window" if whole_steps else "window"
+        raise InputError(f"{key}: a power law is fitted between two finite values above 0")
+    if high > (limit := avalanches.complete_up_to(exponent)) * (1 + 1e-9):
+        warnings.append(
+            f"the window of {exponent} ends at {limit * unit:g}, since an avalanche was cut off "
+            "there and its true value is unknown. To go further, raise time.t_max"
+        )
+    high = min(high, limit)
+    if whole_steps:
+        low, high = max(round(low), 1), math.floor(high + 1e-6)
+    values = np.where(avalanches.finished, avalanches.values(exponent), np.nan)
+
+    def fit(first: float, last: float) -> PowerLaw | None:
+        return fit_power_law(values, first, last, whole_steps=whole_steps) if first < last else None
+
+    entry: dict[str, Any] = {"value": math.nan, "error": math.nan}
+    entry["window"] = [low * unit, high * unit]
+    entry["count"] = int(((values > low) & (values <= high)).sum())
+    if (whole := fit(low, high)) is None:
+        warnings.append(
+            f"{exponent} is not fitted: its window, from {low * unit:g} to {high * unit:g}, holds "
+            f"{entry['count']:,} values, and a fit needs {FEWEST_EVENTS} that spread across it"
+        )
+        return entry, warnings
+    entry |= {"value": whole.exponent, "error": whole.error}
+    if whole.blocks_are_short:
+        warnings.append(
+            f"the error of {exponent} may be too small, since the run is short against its "
+            "correlations, or is not stationary yet. Run it for longer, and discard more"
+        )
+    middle = round(math.sqrt(low * high)) if whole_steps else math.sqrt(low * high)
+    lower, upper = fit(low, middle), fit(middle, high)
+    if lower and upper:
+        entry["halves"] = [{"value": x.exponent, "error": x.error} for x in (lower, upper)]
+        drift = abs(upper.exponent - lower.exponent)
+        if drift > _SIGNIFICANT_DRIFT * math.hypot(lower.error, upper.error):
+            warnings.append(
+                f"{exponent} drifts from {with_error(lower.exponent, lower.error)} in the lower "
+                f"half of its window to {with_error(upper.exponent, upper.error)} in the upper "
+                "half, so this is no clean power law"
+            )
+    return entry, warnings
+
+
+def _fit_both(
+    avalanches: Avalanches, size_window: Window | None, duration_window: Window | None
+) -> dict[str, Any]:
+    tau, size_warnings = fit_exponent(avalanches, "tau", size_window)
+    tau_t, duration_warnings = fit_exponent(avalanches, "tau_t", duration_window)
+    return {"tau": tau, "tau_t": tau_t, "warnings": size_warnings + duration_warnings}
+
+
+def fit_avalanches(
+    avalanches: Avalanches, size_window: Window | None, duration_window: Window | None
+) -> dict[str, Any]:
+    """The entries of a report: `avalanches`, `tau`, `tau_t` and the warnings."""
+    report = _fit_both(avalanches, size_window, duration_window)
+    if math.isnan(report["tau"]["value"]) and math.isnan(report["tau_t"]["value"]):
+        raise InputError(f"window: in {avalanches.name}, {'; '.join(report['warnings'])}")
+    counts = {"count": len(avalanches.size), "cut_off": int((~avalanches.finished).sum())}
+    return {"avalanches": counts, **report}
+
+
+def report_excursions(
+    excursions: Excursions, size_window: Window | None, duration_window: Window | None
+) -> dict[str, Any]:
+    """The entries of a report: `excursions`, with each finished one, and the two exponents."""
+    finished = excursions.finished
+    size, duration = excursions.size[finished], excursions.steps[finished] * excursions.step_time
+    summary = {
+        "series": excursions.series,
+        "threshold": excursions.threshold,
+        "count": len(size),
+        "cut_off": int((~finished).sum()),
+        "mean_size": _mean_with_error(size),
+        "mean_duration": _mean_with_error(duration),
+        "start": excursions.start[finished],
+        "size": size,
+        "duration": duration,
+    }
+    return {"excursions": summary, **_fit_both(excursions, size_window, duration_window)}
+
+
+def _mean_with_error(values: np.ndarray) -> dict[str, float]:
+    if not len(values):
+        return {"value": math.nan, "error": math.nan}
+    blocks = np.array_split(values, min(_BLOCKS, len(values)))
+    means, weights = np.array([(each.mean(), len(each)) for each in blocks]).T
+    return {"value": float(values.mean()), "error": float(standard_error(means, weights))}

@@ -1,0 +1,129 @@
+"""The runs that a user names, and what their stored configs say about them."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._errors import InputError
+from ..storage.contents import main_series_of
+from ..storage.directory import RunDirectory
+from ..storage.initial_copies import without_array_paths
+from ..storage.labels import Kind
+from ..storage.results import Results, load
+from .job_arrays import job_array
+
+Run: TypeAlias = "str | os.PathLike[str] | Results"
+Window: TypeAlias = tuple[float, float]
+
+_SAME_WHEN_POOLED = ("model", "lattice", "scheme", "time", "initial", "measure", "precision")
+
+
+def as_list(runs: Run | Iterable[Run]) -> list[Run]:
+    """One run or several, as a list."""
+    several = [runs] if isinstance(runs, str | os.PathLike | Results) else list(runs)
+    if not several:
+        raise InputError("no run was named")
+    return several
+
+
+def load_all(runs: Run | Iterable[Run]) -> tuple[list[Results], list[str]]:
+    """The runs, with a job array's folder standing for its tasks, and warnings of missing tasks."""
+    results: list[Results] = []
+    warnings: list[str] = []
+    for run in as_list(runs):
+        if (array := job_array(run)) is None:
+            results.append(load_one(run))
+        else:
+            results += array.tasks.values()
+            warnings += array.warnings
+    return results, warnings
+
+
+def load_one(run: Run) -> Results:
+    return run if isinstance(run, Results) else load(run)
+
+
+def points_of(results: Results) -> list[Results]:
+    """The runs of a scan or a search, by rising parameter. Any other run stands for itself."""
+    if results.info["kind"] not in (Kind.SCAN, Kind.CRITICAL) or not len(results["parameter"]):
+        return [results]
+    files = RunDirectory(results.directory)
+    return [load(files.point(value)) for value in sorted(set(results["parameter"].tolist()))]
+
+
+def replicas_of(results: Results) -> list[Results]:
+    """Those replicas of an ensemble that have results. Any other run stands for itself."""
+    if results.info["kind"] != Kind.ENSEMBLE:
+        return [results]
+    paths = map(RunDirectory(results.directory).replica, range(results.config["replicas"]))
+    return [load(path) for path in paths if os.path.exists(RunDirectory(path).results)]
+
+
+def check_poolable(runs: Sequence[Results]) -> None:
+    """Raises InputError unless the runs differ in their random numbers, and in nothing else."""
+    first, streams = runs[0], set[tuple[int, int]]()
+    for each in runs:
+        expected, found = _pooled_settings(first), _pooled_settings(each)
+        if key := next((key for key in expected if expected[key] != found[key]), None):
+            raise InputError(f"{each.directory}: cannot be pooled: its {key} differs")
+        start = each.config["first_replica"]
+        own = {(each.config["seed"], start + n) for n in range(each.config["replicas"])}
+        if own & streams:
+            raise InputError(
+                f"{each.directory}: has the same seed and replica as another of these runs"
+            )
+        streams |= own
+
+
+def _pooled_settings(run: Results) -> dict[str, Any]:
+    drive = {key: each for key, each in run.config.get("avalanches", {}).items() if key != "count"}
+    config = without_array_paths(run.config)  # each run has its own copy of an array
+    settings = {key: config.get(key) for key in _SAME_WHEN_POOLED}
+    return settings | {"avalanches": drive, "quasi_stationary": run.config.get("quasi_stationary")}
+
+
+def check_series(results: Results, name: str) -> None:
+    """Raises InputError unless the run has a series of this name."""
+    if not isinstance(name, str) or name not in results:
+        choices = main_series_of(results)
+        raise InputError(
+            f"series: {results.directory} has no {name!r}. It has {', '.join(choices) or 'none'}"
+        )
+
+
+def dimension_of(config: dict[str, Any]) -> int:
+    return int(config["lattice"].get("dimension") or len(config["lattice"]["shape"]))
+
+
+def mesh_of(config: dict[str, Any]) -> list[float]:
+    """The distance between sites, along each axis."""
+    return list(np.broadcast_to(config["lattice"]["dx"], dimension_of(config)).tolist())
+
+
+def length_of(config: dict[str, Any]) -> float:
+    """L: the lattice's length along its first axis."""
+    return float(config["lattice"]["shape"][0] * mesh_of(config)[0])
+
+
+def is_voter(config: dict[str, Any]) -> bool:
+    return bool(config["model"]["name"] == "voter")
+
+
+def checked_window(window: Sequence[float] | None, key: str = "window") -> Window | None:
+    if window is None:
+        return None
+    if len(window) != 2 or not window[0] < window[1]:
+        raise InputError(f"{key}: must be two values, the smaller first, not {list(window)}")
+    return float(window[0]), float(window[1])
+
+
+def checked_number(value: Any, key: str) -> float | None:
+    if value is not None and not (isinstance(value, numbers.Real) and math.isfinite(value)):
+        raise InputError(f"{key}: must be a finite number, not {repr(value)[:60]}")
+    return None if value is None else float(value)

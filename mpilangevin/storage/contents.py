@@ -1,0 +1,53 @@
+"""What a stored run holds: its main series, and its measurements by name and kind."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._errors import InputError
+from .labels import Kind
+from .results import Results, order_parameter_of
+
+_SECTIONS = {"histogram": "histograms", "profile": "profiles", "spectrum": "spectra"}
+
+
+def main_series_of(results: Results) -> list[str]:
+    """The series that have errors, most telling first, less the averages over survivors."""
+    followed = [order_parameter_of(results), "susceptibility", "moment_ratio"]
+    own = [*results.config["initial"], *results.config["measure"].get("averages", ())]
+    names = dict.fromkeys((*followed, *own, "interface_density", "survival", *results))
+    return [
+        name
+        for name in names
+        if f"{name}_error" in results and (name in own or not name.endswith("_surviving"))
+    ]
+
+
+def measurements_of(results: Results) -> dict[str, str]:
+    """The kind of each measurement, by its name: histogram, profile, spectrum or avalanches."""
+    if results.info["kind"] == Kind.AVALANCHES:
+        return {"avalanches": "avalanches"}
+    return {name: each["kind"] for name, each in results.info.get("measurements", {}).items()}
+
+
+def axes_of_measurement(results: Results, name: str) -> dict[str, list[str]]:
+    """For each array of a histogram, profile or spectrum, the names of its axes."""
+    return dict(results.info["measurements"][name]["dimensions"])
+
+
+def settings_of_measurement(results: Results, name: str) -> dict[str, Any]:
+    """A histogram's, profile's or spectrum's entry in the config, with its formula under `of`."""
+    return dict(results.config["measure"][_SECTIONS[measurements_of(results)[name]]][name])
+
+
+def choose_measurement(results: Results, kind: str | None, name: str | None) -> str:
+    """`name` if the run has such a measurement of this kind, or for None the first of the kind."""
+    names = [each for each, its in measurements_of(results).items() if kind in (None, its)]
+    if name in names or (names and name is None):
+        return name or names[0]
+    missing = f"no {kind or 'measurement'}" + ("" if name is None else f" called {name!r}")
+    if results.info["kind"] in (Kind.SCAN, Kind.CRITICAL):
+        advice = "Name one of its points/*"
+    else:
+        advice = f"It has {', '.join(names)}" if names else "Ask for one under `measure`"
+    raise InputError(f"measurement: {results.directory} has {missing}. {advice}")
