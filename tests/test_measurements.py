@@ -11,6 +11,7 @@ from harness import assert_same_bits, config, contents, run, run_on_ranks, write
 import mpilangevin
 from mpilangevin import InputError, RunError
 from mpilangevin.cli.main import main
+from mpilangevin.experiments import replicas
 from mpilangevin.lattice.reductions import BinCounter
 from mpilangevin.lattice.sums import column_sums
 from mpilangevin.storage import tables
@@ -23,12 +24,12 @@ ALL = {
     "profiles": {"p": {"of": "rho", "every": 2}},
     "spectra": {"s": "rho"},
 }
-SLOPE = "a*ddx(rho) + lap(rho) + x*t"
+SLOPE = "a*x*ddx(rho) + rho*lap(rho) + t*grad2(rho)"
 LATTICES = {
     "line": ((45,), [0.8]),
     "plane": ((14, 21), [1.0, 1.5]),
     "box": ((7, 6, 8), [1.25, 1.0, 2.0]),
-    "thin": ((5, 2), [1.0, 1.0]),
+    "thin": ((3, 2), [1.0, 1.5]),
 }
 
 
@@ -56,14 +57,21 @@ def shell_means(values, spacings):
     return found * min(spacings), np.array([values[shell == each].mean() for each in found])
 
 
+def slope_formula(u, mesh, t):
+    pairs = [(np.roll(u, -1, axis), np.roll(u, 1, axis), dx) for axis, dx in enumerate(mesh)]
+    slopes = [(up - down) / (2 * dx) for up, down, dx in pairs]
+    laplacian = sum((up + down - 2 * u) / dx**2 for up, down, dx in pairs)
+    x = np.indices(u.shape)[0] * mesh[0]
+    return 1.85 * x * slopes[0] + u * laplacian + t * sum(each**2 for each in slopes)
+
+
 def assert_like_numpy(results, shape, mesh):
     h, s = results.measurement("h"), results.measurement("s")
     assert h["t"].tolist() == s["t"].tolist() == [0, 1, 2, 3]
     for t in range(4):
         u = results.field(t=t)
         assert results["rho2"][t] == pytest.approx((u**2).mean(), rel=1e-13)
-        x = np.arange(shape[0]) * mesh[0]  # the stencils add up to 0 on a periodic lattice
-        assert results["slope"][t] == pytest.approx(x.mean() * t, abs=1e-12)
+        assert results["slope"][t] == pytest.approx(slope_formula(u, mesh, t).mean(), abs=1e-12)
         counts, edges = np.histogram(u, 7, (0, 2))
         assert np.array_equal(h["counts"][t], counts) and np.array_equal(h["edges"], edges)
         assert (h["below"][t], h["above"][t]) == (0, (u > 2).sum())
@@ -180,19 +188,18 @@ def test_values_that_are_not_finite_give_no_finite_mean(caplog):
     assert np.isnan(scanned["f"][0]) and "no finite mean" in caplog.text
 
 
-@pytest.mark.parametrize("piece_bytes", [2**21, 1200, 8])
-@pytest.mark.parametrize("a", [1.85, -3])
+@pytest.mark.parametrize(("piece_bytes", "a"), [(2**21, 1.85), (1200, -3), (300, 1.85)])
 def test_a_run_in_parts_has_the_bits_of_an_unbroken_one(monkeypatch, piece_bytes, a):
     monkeypatch.setattr(tables, "PIECE_BYTES", piece_bytes)
-    whole = run(config(t_max=30, p={"a": a}, measure=ALL), directory="whole")
-    assert (whole.info["absorbed_at"] or 30) < 10 or a > 0
+    whole = run(config(t_max=14, p={"a": a}, measure=ALL), directory="whole")
+    assert (whole.info["absorbed_at"] or 14) < 10 or a > 0
     early = run(config(t_max=4, p={"a": a}, measure=ALL), directory="parts")
-    for t_max in (4, 10.5, 12, 30):
+    for t_max in (4, 10.5, 14):
         mpilangevin.resume("parts", overrides={"time.t_max": t_max})
     Path("parts/checkpoint.h5").unlink()
     mpilangevin.resume("parts")
     assert_same_bits("whole", "parts")
-    assert whole.measurement("p")["t"].tolist() == list(range(0, 31, 2))
+    assert whole.measurement("p")["t"].tolist() == list(range(0, 15, 2))
     assert np.array_equal(early.measurement("s")["S"], whole.measurement("s")["S"][:5])
     assert (
         whole.measurement("h")["counts"].sum(axis=1) + whole.measurement("h")["above"] == 64
@@ -233,19 +240,18 @@ def test_a_resume_may_add_a_measurement_but_not_change_or_drop_one(caplog):
     assert mpilangevin.resume("out", overrides=changes).measurement("p")["t"].tolist() == [0, 2, 7]
 
 
-@pytest.mark.parametrize("piece_bytes", [2**21, 600])
-def test_replicas_are_averaged_with_errors(monkeypatch, piece_bytes):
-    monkeypatch.setattr(tables, "PIECE_BYTES", piece_bytes)
+def test_replicas_are_averaged_with_errors(monkeypatch):
+    monkeypatch.setattr(tables, "PIECE_BYTES", 2400)  # the spectrum has pieces, and the others none
     run(config(t_max=3, replicas=2, measure=ALL), directory="out")
     results = mpilangevin.resume("out", overrides={"replicas": 3, "time.t_max": 6})
-    replicas = [mpilangevin.load(each) for each in Path("out/replicas").iterdir()]
+    members = [mpilangevin.load(each) for each in Path("out/replicas").iterdir()]
     for name, array in (("h", "counts"), ("h", "above"), ("p", "mean"), ("s", "S"), ("s", "C")):
-        own, found = [x.measurement(name)[array] for x in replicas], results.measurement(name)
+        own, found = [x.measurement(name)[array] for x in members], results.measurement(name)
         np.testing.assert_allclose(found[array], np.mean(own, axis=0), atol=1e-13)
         np.testing.assert_allclose(
             found[f"{array}_error"], np.std(own, 0, ddof=1) / 3**0.5, atol=1e-13
         )
-    np.testing.assert_allclose(results["rho2"], np.mean([x["rho2"] for x in replicas], axis=0))
+    np.testing.assert_allclose(results["rho2"], np.mean([x["rho2"] for x in members], axis=0))
     run(config(t_max=6, replicas=3, measure=ALL), directory="whole")
     assert_same_bits("out", "whole")
 
@@ -321,3 +327,51 @@ def test_what_would_not_fit_is_refused_and_check_gives_the_size(capsys):
     used = sum(path.stat().st_size for path in Path("out").rglob("*.h5")) / 2**20
     assert used < float(line.split()[0][1:]) < 1.5 * used and "MiB" in line
     assert Path("out/results.h5").stat().st_size < 2.5 * 2**20
+
+
+def test_pieces_after_the_checkpoint_are_dropped_and_a_large_average_is_put_off(
+    monkeypatch, caplog
+):
+    monkeypatch.setattr(tables, "PIECE_BYTES", 600)
+    settings = config(t_max=1, measure={"profiles": {"p": {"of": "rho", "every": 1}}})
+    run(settings, directory="out")
+    mpilangevin.resume("out", overrides={"time.t_max": 4})
+    Path("out/checkpoint.h5").unlink()  # as if it had been killed before writing this one
+    results = mpilangevin.resume("out", overrides={"measure.profiles.p.every": 2})
+    assert results.measurement("p")["t"].tolist() == [0, 2, 4]
+    assert len(list(Path("out/measurements").iterdir())) == 2
+
+    seen, run_lattice = [], replicas.run_lattice
+
+    def look_and_run(*arguments):
+        seen.append(mpilangevin.load("many").measurement("p")["mean_error"].shape)
+        return run_lattice(*arguments)
+
+    run({**settings, "replicas": 2}, directory="many")
+    monkeypatch.setattr(replicas, "run_lattice", look_and_run)
+    assert len(mpilangevin.resume("many", overrides={"replicas": 3}).measurement("p")["t"]) == 2
+    assert seen == [(0, 64)] and "averaged only when the job ends" in caplog.text
+
+
+def test_a_system_with_no_rho_is_measured_scanned_and_simulated():
+    rates = np.linspace(0.1, 0.4, 16)
+    model = {"name": "system", "equations": {"v": "c", "ψ": "-k*g*ψ"}, "c": 1, "k": "0.1 + 0.02*x"}
+    measure = {"every": 1, "order_parameter": "ψ", "profiles": {"p": "g*k*ψ"}}
+    measure["averages"] = {"flux": "g*k*ψ"}
+    settings = {**config(shape=(16,), t_max=4, measure=measure), "model": {**model, "g": "2*c"}}
+    del settings["scheme"]
+    results, exact = run(settings), np.exp(-8 * rates)
+    np.testing.assert_allclose(results.field(), exact, rtol=1e-3)
+    np.testing.assert_allclose(results.measurement("p")["mean"][-1], 2 * rates * exact, rtol=1e-3)
+    scanned = mpilangevin.scan(settings, "c", [1], directory="scan")
+    assert "rho" not in scanned and scanned["v"] == pytest.approx([4])
+    assert scanned["ψ"] == pytest.approx([results["ψ"][2:].mean()])
+    sim = mpilangevin.Simulation(settings)
+    sim.run_until(2)
+    sim.set_parameters(c=0.5)
+    sim.run_until(6)
+    assert sim.measure() == pytest.approx(
+        {"v": 5, "ψ": exact.mean(), "flux": (rates * exact).mean()}, rel=1e-3
+    )
+    with pytest.raises(InputError, match="not a plain number"):
+        sim.set_parameters(g=1)

@@ -203,12 +203,12 @@ class _Search:
             reason := run_configs(dataclasses.replace(job, is_part=True), unfinished)
         ):
             raise _Stopped(reason)
-        bends = job.team.on_root(
+        curvatures = job.team.on_root(
             lambda: [_curvature_of(each, steps or self._horizon) for each in points]
         )
         if steps is None:
-            self._seen.update({(v, self._horizon): b for v, b in zip(values, bends, strict=True)})
-        return bends
+            self._seen.update(zip(((v, self._horizon) for v in values), curvatures, strict=True))
+        return curvatures
 
     def _still_to_run(self, values: list[float]) -> list[Config]:
         """A point that set out for a later horizon is completed, also by any new replicas."""

@@ -10,7 +10,7 @@ from ..storage.document import Document, in_group
 from .moments import Moments
 from .table_averages import TableAverage
 
-_MOST_PARTS = 256  # more replicas than this share the columns of /blocks
+_MOST_COLUMNS = 256  # more replicas than this share the columns of /blocks
 
 
 class ReplicaAverages:
@@ -29,7 +29,7 @@ class ReplicaAverages:
         self.count = 0
         self._times, self._block_times = times, block_times
         self._moments: dict[str, Moments] = {}
-        self._parts: dict[str, list[np.ndarray]] = {}
+        self._columns: dict[str, list[np.ndarray]] = {}
         requests = self._config.measurements.tables
         self._tables = [TableAverage(each.name, self._reads_pieces) for each in requests]
 
@@ -51,13 +51,13 @@ class ReplicaAverages:
         for name in self._config.series_names():
             self._add_series(name, series[name], everyone)
             self._add_series(f"{name}_surviving", series[name], surviving)
-            parts, values = self._parts.setdefault(name, []), series[name]
+            columns, values = self._columns.setdefault(name, []), series[name]
             at_block_times = values[np.searchsorted(times, self._block_times)]
-            if self.count < _MOST_PARTS:
-                parts.append(at_block_times)
+            if self.count < _MOST_COLUMNS:
+                columns.append(at_block_times)
             else:
                 with np.errstate(all="ignore"):
-                    parts[self.count % _MOST_PARTS] += at_block_times
+                    columns[self.count % _MOST_COLUMNS] += at_block_times
         for table in self._tables:
             table.add(files, replica)
         self.count += 1
@@ -67,8 +67,8 @@ class ReplicaAverages:
         self._times, self._block_times = self._times[rows], self._block_times[block_rows]
         for moments in self._moments.values():
             moments.keep(rows)
-        for parts in self._parts.values():
-            parts[:] = [part[block_rows] for part in parts]
+        for columns in self._columns.values():
+            columns[:] = [column[block_rows] for column in columns]
 
     def _add_series(self, name: str, values: np.ndarray, counts: np.ndarray) -> None:
         if name not in self._moments:
@@ -83,8 +83,10 @@ class ReplicaAverages:
         series = {"t": self._times}
         for name, moments in self._moments.items():
             series[name], series[f"{name}_error"] = moments.mean(), moments.error()
-        weights = np.bincount(np.arange(self.count) % _MOST_PARTS)
-        blocks = {name: np.stack(parts, axis=1) / weights for name, parts in self._parts.items()}
+        weights = np.bincount(np.arange(self.count) % _MOST_COLUMNS)
+        blocks = {
+            name: np.stack(columns, axis=1) / weights for name, columns in self._columns.items()
+        }
         blocks |= {"t": self._block_times, "weight": weights}
         document.arrays |= in_group("series", series) | in_group("blocks", blocks)
         for table in self._tables:

@@ -10,6 +10,7 @@ from ..config.settings import Config, Initial
 from ..lattice.geometry import Lattice
 from ..lattice.stepper import Stepper
 from ..simulation.initial import set_initial_fields
+from ..simulation.sizes import extra_steps
 from .resources import team_count
 
 _TRIAL_SITES = 2**15
@@ -45,7 +46,7 @@ def run_seconds(config: Config, ranks: int, threads: int = 1) -> float:
     """Returns the wall time of a lattice and its replicas, as if no site were ever absorbed."""
     teams = team_count([config], ranks)
     per_step = step_seconds(config, ranks // teams, Costs(_site_seconds(config)), threads)
-    return math.ceil(config.replicas / teams) * config.last_step * per_step
+    return math.ceil(config.replicas / teams) * (config.last_step + extra_steps(config)) * per_step
 
 
 def _site_seconds(config: Config) -> float:

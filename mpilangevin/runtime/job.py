@@ -1,4 +1,4 @@
-"""What all parts of one job share: its ranks, its clock, and the way to its user."""
+"""What all the runs of one job share: its ranks, its clock, and the way to its user."""
 
 from __future__ import annotations
 
@@ -85,7 +85,7 @@ def thread_count(threads: Any) -> int:
 
 
 def with_summary(job: Job, output: Output, write_results: Callable[[], None]) -> Job:
-    """Returns the same job, whose rank 0 now and then calls `write_results` as the parts run."""
+    """Returns the same job, whose rank 0 now and then calls `write_results` during the runs."""
     if not job.team.is_root:
         return job
     timetable = Timetable(output, checkpoint_seconds=0.0)

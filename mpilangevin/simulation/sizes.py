@@ -1,4 +1,4 @@
-"""Estimates of what each requested measurement takes, in bytes, by its config key."""
+"""Estimates of what each requested measurement takes. Sizes are in bytes, by config key."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from ..config.measurements import Request
 from ..config.settings import Config
 from ..storage.tables import PIECE_BYTES
 from .observables import observable_for
+from .observables.base import Requested
 from .recorder import MOST_WAITING_BYTES
 from .series import most_block_bytes
 
@@ -51,6 +52,15 @@ def memory_bytes(config: Config, ranks: int) -> dict[str, Memory]:
             _COPIES_TO_AVERAGE * whole * (config.replicas > 1),
         )
     return sizes
+
+
+def extra_steps(config: Config) -> float:
+    """Returns how many time steps cost about as much as all the requested samples of one run."""
+    costs = dict.fromkeys(config.measurements.averages, Requested.cost_in_steps)
+    costs |= {
+        x: observable_for(x, config.lattice).cost_in_steps for x in config.measurements.tables
+    }
+    return sum(cost * _samples(config, request) for request, cost in costs.items())
 
 
 def _samples(config: Config, request: Request) -> int:

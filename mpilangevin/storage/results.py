@@ -214,7 +214,7 @@ def time_of_field(results: Results, t: float | None) -> float:
 
 
 def blocks_of(results: Results) -> dict[str, np.ndarray]:
-    """The parts behind the errors: `t`, `weight`, and a [time, part] table for each series."""
+    """Returns `t`, `weight`, and for each series its means by [time, block or replica]."""
     return results._document.group("blocks")
 
 

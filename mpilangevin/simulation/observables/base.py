@@ -70,6 +70,7 @@ class Requested(Observable[list[Share]], Generic[Kind, Share]):
     """
 
     kind: ClassVar[str]
+    cost_in_steps: ClassVar[float] = 0.5  # of one sample, roughly, as `make bench` finds it
 
     def __init__(self, request: Kind, quantity: Quantity, lattice: Lattice, team: Team) -> None:
         super().__init__(request.name, quantity, lattice, team)

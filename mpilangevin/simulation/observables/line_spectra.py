@@ -27,7 +27,7 @@ class LineSpectrum(Requested[SpectrumRequest, _Row]):
     FFT. Many short transforms side by side are much faster than one long one.
     """
 
-    kind, dimensions = Spectrum.kind, Spectrum.dimensions
+    kind, dimensions, cost_in_steps = Spectrum.kind, Spectrum.dimensions, Spectrum.cost_in_steps
 
     @classmethod
     def size(cls, request: SpectrumRequest, lattice: Lattice, ranks: int) -> Size:

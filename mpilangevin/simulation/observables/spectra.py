@@ -34,6 +34,7 @@ def _columns(shape: tuple[int, ...]) -> int:
 
 class Spectrum(Requested[SpectrumRequest, _Sums]):
     kind = "spectrum"
+    cost_in_steps = 4.0
     dimensions: ClassVar = {
         **dict.fromkeys(("k", "modes"), ("k",)),
         "S": ("t", "k"),
