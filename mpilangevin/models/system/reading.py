@@ -16,7 +16,10 @@ MOST_FIELDS = 16
 BUILT_IN_NAMES = (*COORDINATES, TIME, *CONSTANTS)
 _NOISE = re.compile(r"eta[0-9]*")
 # Series that runs, replicas and scans write beside the fields' means.
-_SERIES = re.compile(r"t|step|weight|survival|parameter|.*_(error|surviving)")
+_SERIES = re.compile(
+    r"t|step|weight|survival|parameter|.*_(error|surviving)"
+    r"|susceptibility|moment_ratio|correlation_time|stretches"
+)
 
 
 def equation_key(field: str) -> str:
