@@ -99,6 +99,11 @@ def test_the_default_window_stays_below_a_cutoff_and_a_wide_one_is_warned_of():
     assert "tau drifts" in fit_avalanches(drawn, (10, 1e8), None)["warnings"][0]
 
 
+def test_a_default_window_among_the_shortest_avalanches_is_warned_of():
+    drawn = drawn_avalanches(np.random.default_rng(7), 4000, last_step=100)
+    assert sum("under 40 steps" in x for x in fit_avalanches(drawn, None, None)["warnings"]) == 2
+
+
 def test_long_correlations_are_warned_of():
     drawn = drawn_avalanches(np.random.default_rng(3), 4000, memory=0.999)
     assert "may be too small" in fit_avalanches(drawn, (1, 1e4), None)["warnings"][0]

@@ -16,7 +16,7 @@ NAMES = sorted(path.stem for path in commands.CONFIGS.glob("*.yaml"))
 @pytest.mark.parametrize("name", NAMES)
 def test_every_config_has_a_seed_and_a_recorded_critical_point(name):
     assert commands.settings(name).seed is not None
-    if name not in ("step_error", "voter"):
+    if name not in ("step_error", "voter", "dp_avalanches", "sandpile_2d"):
         assert commands.recorded_critical_point(name)[2] > 0
 
 

@@ -36,8 +36,8 @@ def run(name, *changes):
     return directory
 
 
-def analyze(directory, window):
-    words = (*_PROGRAM, "analyze", directory, "--json", "--window", *map(str, window))
+def analyze(directory, window, *options):
+    words = (*_PROGRAM, "analyze", directory, "--json", "--window", *map(str, (*window, *options)))
     return json.loads(subprocess.run(words, check=True, stdout=subprocess.PIPE).stdout)
 
 

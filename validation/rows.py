@@ -9,7 +9,7 @@ import mpilangevin
 from .commands import analyze, critical_exponents, plot, recorded_critical_point, run, settings
 from .tables import compared, concise, describe, replace_table, sigmas_apart
 
-_GREEK = {"theta": "θ", "delta": "δ", "eta": "η", "z": "z"}
+_GREEK = {"theta": "θ", "delta": "δ", "eta": "η", "z": "z", "tau": "τ", "tau_t": "τ_t"}
 _DP_THETA = {1: (0.159464, 0), 2: (0.451, 0.0005), 3: (0.73, 0.005)}
 _ENRICHED = (
     "spreading.enrich=true",
@@ -186,6 +186,38 @@ def pechenik_levine():
     return [_critical_point("`pechenik-levine`, d=2", "pechenik_levine_2d", (1.18857, 0), 0.001)]
 
 
+def _avalanche_exponents(title, name, sizes, durations, **expected):
+    """`expected` gives each exponent's (reference, aim). Returns the run and the lines."""
+    directory, config = run(name), settings(name)
+    report = analyze(directory, sizes, "--duration-window", *durations)
+    side, axes = config.lattice.shape[0], config.lattice.dimension
+    size = f"{side}{f'^{axes}' * (axes > 1)} sites, {report['avalanches']['count']:,} avalanches"
+    lines = []
+    for each, letter in (("tau", "s"), ("tau_t", "T")):
+        window = "{} = {:g}–{:g}".format(letter, *report[each]["window"])
+        setting = describe(name)[0], f"{size}, {window}"
+        found = report[each]["value"], report[each]["error"]
+        lines.append(compared(f"{title}: {_GREEK[each]}", setting, found, *expected[each]))
+    return directory, lines
+
+
+def dp_avalanches():
+    expected = {"tau": ((1.108, 0.0005), 0.01), "tau_t": ((1.159, 0.0005), 0.01)}
+    windows = (100, 5000), (40, 1000)
+    return _avalanche_exponents("`dp` avalanches, d=1", "dp_avalanches", *windows, **expected)[1]
+
+
+def sandpile():
+    expected = {"tau": ((1.27, 0.01), 0.02), "tau_t": ((1.5, 0.01), 0.03)}
+    sizes, durations = (100, 10000), (20, 200)
+    directory, lines = _avalanche_exponents(
+        "`manna` sandpile, d=2", "sandpile_2d", sizes, durations, **expected
+    )
+    smaller = [run("sandpile_2d", f"lattice.shape=[{side},{side}]") for side in (32, 64)]
+    plot("sandpile", *smaller, directory, "--window", *sizes, "--duration-window", *durations)
+    return lines
+
+
 def schemes():
     """The table in docs/schemes.md."""
 
@@ -217,6 +249,7 @@ ROWS = {
     row.__name__: row
     for row in (
         fig1, dp_2d, dp_3d, spreading, critical_points, fig2a, percolation, fig2b, manna_2d,
-        manna_3d, diffusive_1d, diffusive_2d, fig3, pechenik_levine, schemes,
+        manna_3d, diffusive_1d, diffusive_2d, fig3, pechenik_levine, dp_avalanches, sandpile,
+        schemes,
     )
 }  # fmt: skip

@@ -18,7 +18,7 @@ from .style import GUIDE, Request, add_legend, colours, label_short_log_axes, ne
 
 _POINTS = {"marker": "o", "markersize": 2.2, "linewidth": 0.6, "elinewidth": 0.5}
 _SYMBOLS = {"tau": ("s", r"\tau"), "tau_t": ("T", r"\tau_t")}
-_SMALLEST_SHOWN = 1e-3  # of the median: a kick that dies at once leaves sizes down to nothing
+_SMALLEST_SHOWN = 1e-7  # of the largest: a kick that dies at once leaves sizes down to nothing
 
 
 def avalanches(request: Request) -> Figure:
@@ -58,10 +58,9 @@ def avalanches(request: Request) -> Figure:
 def _density(avalanches: Avalanches, exponent: str) -> tuple[np.ndarray, ...]:
     """Only as far as it is complete: beyond, the avalanches that were cut off are missing."""
     values, unit = avalanches.values(exponent), avalanches.unit(exponent)
-    smallest = _SMALLEST_SHOWN * np.median(values[values > 0]) if exponent == "tau" else 0
     shown = avalanches.finished & (values <= avalanches.complete_up_to(exponent))
     centres, density, error = log_binned(values[shown], len(values), whole_steps=exponent != "tau")
-    kept = centres > smallest
+    kept = centres > _SMALLEST_SHOWN * values.max()
     error = np.minimum(error, 0.7 * density)  # or a lone event's bar would reach to zero
     return centres[kept] * unit, density[kept] / unit, error[kept] / unit
 

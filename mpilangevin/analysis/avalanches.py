@@ -139,11 +139,17 @@ def default_window(avalanches: Avalanches, exponent: str) -> Window:
     is_ended_by_t_max = (steps[~avalanches.finished] ** 2).sum() > _MOSTLY_CUT_OFF * steps @ steps
     if not (is_ended_by_t_max and high < math.inf):
         high = min(high, cutoff_scale(values) / _BELOW_THE_CUTOFF)
+    widest = 100 if exponent == "tau_t" else 1000
+    return max(high / widest, min(_end_of_transient(avalanches, exponent), high / 10)), high
+
+
+def _end_of_transient(avalanches: Avalanches, exponent: str) -> float:
+    """The duration up to which the kick and the time step still show, or its typical size."""
     if exponent == "tau_t":
-        return max(high / 100, min(EARLIEST_STEP, high / 10)), high
-    sizes_then = values[(steps >= EARLIEST_STEP) & (steps <= 1.5 * EARLIEST_STEP)]
-    earliest = float(np.median(sizes_then)) if len(sizes_then) else math.inf
-    return max(high / 1000, min(earliest, high / 10)), high
+        return EARLIEST_STEP
+    steps = avalanches.steps
+    sizes = avalanches.size[(steps >= EARLIEST_STEP) & (steps <= 1.5 * EARLIEST_STEP)]
+    return float(np.median(sizes)) if len(sizes) else math.inf
 
 
 def fit_exponent(
@@ -181,6 +187,11 @@ def fit_exponent(
         )
         return entry, warnings
     entry |= {"value": whole.exponent, "error": whole.error}
+    if window is None and low < _end_of_transient(avalanches, exponent):
+        warnings.append(
+            f"the default window of {exponent} takes in events of under {EARLIEST_STEP} steps, "
+            "since the cutoff is so near. They bias it: use a larger lattice, or give a window"
+        )
     if whole.blocks_are_short:
         warnings.append(
             f"the error of {exponent} may be too small, since the run is short against its "

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from ..storage.contents import lattice_means_of
 from ..storage.results import Results
 from .runs import dimension_of
 
@@ -32,6 +33,10 @@ def name_label(name: str) -> str:
 
 def mean_label(name: str) -> str:
     return rf"$\langle${name_label(name)}$\rangle$"
+
+
+def series_label(run: Results, name: str) -> str:
+    return mean_label(name) if name in lattice_means_of(run) else name_label(name)
 
 
 def key_label(key: str) -> str:

@@ -147,7 +147,7 @@ def spectrum(request: Request) -> Figure:
     if any((each.mean("S") > 0).any() for each in curves):
         left.set(xscale="log", yscale="log")
     for each in curves:
-        points = _log_binned_shells(each.arrays["k"], each.mean("S"), each.error("S"))
+        points = _log_binned_spectrum(each)
         draw_band(left, *points, colour=each.colour, label=each.label)
         draw_band(right, each.arrays["r"], each.mean("C"), each.error("C"), colour=each.colour)
     distances = curves[0].arrays["r"]
@@ -164,16 +164,16 @@ def spectrum(request: Request) -> Figure:
     return figure
 
 
-def _log_binned_shells(
-    k: np.ndarray, power: np.ndarray, error: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The means over shells of nearly equal ln k. Few shells stay as they are, to keep peaks."""
+def _log_binned_spectrum(samples: _Samples) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """k, S and its error over the modes of nearly equal ln k. Few shells stay, to keep peaks."""
+    k, power, error = samples.arrays["k"], samples.mean("S"), samples.error("S")
     if len(k) <= _MOST_UNBINNED_SHELLS:
         return k, power, error
     bins = np.unique(np.floor(np.log10(k) * _SHELL_BINS_PER_DECADE), return_inverse=True)[1]
-    shells = np.bincount(bins)
+    modes = samples.arrays["modes"]
+    shares = modes / np.bincount(bins, modes)[bins]
     return (
-        np.bincount(bins, k) / shells,
-        np.bincount(bins, power) / shells,
-        np.sqrt(np.bincount(bins, error**2)) / shells,
+        np.bincount(bins, shares * k),
+        np.bincount(bins, shares * power),
+        np.sqrt(np.bincount(bins, (shares * error) ** 2)),
     )

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from .._errors import InputError
 from ..storage.labels import Kind
 from ..storage.results import order_parameter_of
-from .labels import key_label, mean_label, name_label
+from .labels import key_label, mean_label, name_label, series_label
 from .runs import check_series
 from .style import GUIDE, Request, add_legend, colours, new_figure
 
@@ -34,7 +34,7 @@ def phase(request: Request) -> Figure:
         ratio = rf"$\langle${name_label(followed)}$^2\rangle\,/\,${mean}$^2$"
         labels = {followed: mean, "susceptibility": r"$\chi$", "moment_ratio": ratio}
     else:
-        labels = {request.series: name_label(request.series)}
+        labels = {request.series: series_label(request.runs[0], request.series)}
     figure, panels = new_figure(len(labels), height=4.6 if len(labels) > 1 else 2.7)
     for axes, (name, label) in zip(panels, labels.items(), strict=True):
         for run, colour, run_label in zip(

@@ -16,7 +16,7 @@ from ..statistics.published import directed_percolation
 from ..storage.contents import main_series_of
 from .curves import COARSENING, DECAY, SPREADING, Curves
 from .known import known_exponents
-from .labels import key_label, mean_label
+from .labels import key_label, mean_label, series_label
 from .notation import concise
 from .runs import check_series, length_of
 from .style import GUIDE, Request, add_legend, colours, draw_band, label_short_log_axes, new_figure
@@ -58,7 +58,7 @@ def _draw_fit(axes: Any, curves: Curves, request: Request, name: str, mathtext: 
             axes.plot(np.exp(logs), np.exp(line), **GUIDE, label=label)
 
 
-def _series_label(curves: Curves) -> str:
+def _curve_label(curves: Curves) -> str:
     return "$-$" * curves.is_negative + mean_label(curves.main_series)
 
 
@@ -77,7 +77,7 @@ def series(request: Request) -> Figure:
             shown = (run["t"] >= start) & (run["t"] <= stop)
             errors = run.series.get(f"{name}_error", np.zeros(len(shown)))[shown]
             draw_band(axes, run["t"][shown], run[name][shown], errors, colour=colour, label=label)
-        axes.set_ylabel(mean_label(name))
+        axes.set_ylabel(series_label(first, name))
         axes.margins(x=0)
     if request.threshold is not None:
         panels[0].axhline(request.threshold, **GUIDE)
@@ -91,7 +91,7 @@ def decay(request: Request) -> Figure:
     """A series on log-log axes, with its local exponent in an inset."""
     members, shown = _members(request, DECAY, "decay"), []
     figure, (axes,) = new_figure()
-    axes.set(xscale="log", yscale="log", xlabel="$t$", ylabel=_series_label(members[0][0]))
+    axes.set(xscale="log", yscale="log", xlabel="$t$", ylabel=_curve_label(members[0][0]))
     inset = axes.inset_axes((0.16, 0.13, 0.40, 0.30), xscale="log")
     for curves, colour, label in members:
         draw_band(axes, curves.t, *curves.estimate(curves.main_series), colour=colour, label=label)
@@ -191,7 +191,7 @@ def collapse(request: Request) -> Figure:
     figure, (axes,) = new_figure()
     theta = exponents["theta"]
     axes.set(xscale="log", yscale="log", xlabel=title)
-    axes.set_ylabel(rf"{_series_label(members[0][0])}$\,t^{{{theta:.4g}}}$")
+    axes.set_ylabel(rf"{_curve_label(members[0][0])}$\,t^{{{theta:.4g}}}$")
     for (curves, colour, label), rate in zip(members, rates, strict=True):
         rows = curves.rows_in(request.window or (min(10.0, curves.t[-1] / 10), math.inf))
         estimates = curves.estimate(curves.main_series)
@@ -199,5 +199,5 @@ def collapse(request: Request) -> Figure:
         if rate > 0:
             draw_band(axes, curves.t[rows] * rate, values, errors, colour=colour, label=label)
     label_short_log_axes(axes)
-    add_legend(axes, loc="lower left")
+    add_legend(axes)
     return figure

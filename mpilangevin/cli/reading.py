@@ -61,6 +61,8 @@ def _describe(found: dict[str, Any]) -> list[str]:
         line += f"   (known: {fit['known']:g})" if "known" in fit else ""
         line += "   fitted from {:g} to {:g}".format(*fit["window"]) if "window" in fit else ""
         lines.append(line)
+        if halves := fit.get("halves"):
+            lines.append(f"    by halves: {'; '.join(with_error(**each) for each in halves)}")
         if local := fit.get("local"):
             latest = list(zip(local["t"], local["value"], local["error"], strict=True))[::-10]
             cells = [

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..analysis.notation import with_error
 from ..analysis.stationary import doubtful_points
-from ..storage.contents import main_series_of, measurements_of
+from ..storage.contents import lattice_means_of, main_series_of, measurements_of
 from ..storage.dimensions import series_axis
 from ..storage.labels import Kind
 from ..storage.results import Results
@@ -95,7 +95,7 @@ def _table(results: Results) -> list[str]:
         rows = np.unique([0, *(np.argmin(abs(axis - t)) for t in wanted), len(axis) - 1])
     every_name = main_series_of(results)
     names, others = every_name[:_MOST_SERIES], every_name[_MOST_SERIES:]
-    means = {*results.config["initial"], *results.config["measure"].get("averages", ())}
+    means = lattice_means_of(results)
     titles = (f"<{name}>" if name in means else name for name in names)
     table = [[results.info["parameter"] if is_scan else "t", *titles]]
     for row in rows:

@@ -11,10 +11,15 @@ from .results import Results, order_parameter_of
 _SECTIONS = {"histogram": "histograms", "profile": "profiles", "spectrum": "spectra"}
 
 
+def lattice_means_of(results: Results) -> list[str]:
+    """The names of the fields and of the averages of formulas."""
+    return [*results.config["initial"], *results.config["measure"].get("averages", ())]
+
+
 def main_series_of(results: Results) -> list[str]:
     """The series that have errors, most telling first, less the averages over survivors."""
     followed = [order_parameter_of(results), "susceptibility", "moment_ratio"]
-    own = [*results.config["initial"], *results.config["measure"].get("averages", ())]
+    own = lattice_means_of(results)
     names = dict.fromkeys((*followed, *own, "interface_density", "survival", *results))
     return [
         name
