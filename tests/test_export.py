@@ -47,6 +47,9 @@ def test_coordinates_are_dimension_scales():
     run(config(shape=(6, 8), measure=MEASURE), directory="measured")
     with h5py.File("measured/results.h5") as file:
         assert [list(each) for each in file["measurements/structure/C"].dims] == [["t"], ["r"]]
+    for name in ("heights", "front", "structure"):
+        options = {"group": f"measurements/{name}", "engine": "h5netcdf", "phony_dims": "sort"}
+        assert "t" in xarray.load_dataset("measured/results.h5", **options).coords
     for group, axes in (("series", ("t",)), ("blocks", ("t", "weight"))):
         with xarray.open_dataset("out/results.h5", group=group, engine="h5netcdf") as dataset:
             assert dataset["phi"].dims == axes and np.array_equal(dataset["t"], results["t"])

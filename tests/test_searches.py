@@ -143,7 +143,7 @@ def test_scan_errors_allow_for_autocorrelation():
         history = 50 + lfilter([1], [1, -0.95], rng.normal(size=8200))[200:]
         found = time_averages([history], volume=1)
         covered.append([
-            abs(found["rho"] - 50) < found["rho_error"],
+            abs(found["mean"] - 50) < found["mean_error"],
             abs(found["susceptibility"] - 1 / (1 - 0.95**2)) < found["susceptibility_error"],
         ])  # fmt: skip
         times.append(found["correlation_time"])

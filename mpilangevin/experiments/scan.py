@@ -134,8 +134,8 @@ def _stationary_averages(
     volume = config.lattice.sites * config.lattice.cell_volume
     found = time_averages(histories(order_parameter), volume)
     averages = {
-        order_parameter: found.pop("rho"),
-        f"{order_parameter}_error": found.pop("rho_error"),
+        order_parameter: found.pop("mean"),
+        f"{order_parameter}_error": found.pop("mean_error"),
     }
     averages |= found | {"survival": len(survivors) / config.replicas}
     averages["correlation_time"] *= interval
@@ -153,7 +153,7 @@ def _mean_and_error(histories: list[np.ndarray]) -> tuple[float, float]:
         if not np.isfinite(mean := float(np.concatenate(histories).mean())):
             return mean, np.nan
         found = time_averages(histories, volume=1.0)
-    return found["rho"], found["rho_error"]
+    return found["mean"], found["mean_error"]
 
 
 def _planned_interval(config: Config) -> float:

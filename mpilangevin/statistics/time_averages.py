@@ -11,17 +11,21 @@ from .estimates import jackknife
 
 _STRETCH_IN_CORRELATION_TIMES = 16
 _FEWEST_STRETCHES, _MOST_STRETCHES = 4, 64
-_AVERAGES = ("rho", "susceptibility", "moment_ratio")
+_AVERAGES = ("mean", "susceptibility", "moment_ratio")
 _WINDOW_FACTOR = 6  # Sokal's rule: sum the correlations out to this many times τ
 
 
 def time_averages(histories: Sequence[np.ndarray], volume: float) -> dict[str, float]:
-    """Errors come from stretches of time that are long against the autocorrelation time."""
+    """The `mean`, `susceptibility` and `moment_ratio` of evenly sampled histories, with errors.
+
+    The errors come from stretches of time that are long against the `correlation_time`, which is
+    in samples. `stretches` says how many such there are.
+    """
     if not histories:
         nothing = {f"{name}{end}": math.nan for name in _AVERAGES for end in ("", "_error")}
         return nothing | {
-            "rho": 0.0,
-            "rho_error": 0.0,
+            "mean": 0.0,
+            "mean_error": 0.0,
             "correlation_time": math.nan,
             "stretches": 0,
         }

@@ -31,12 +31,12 @@ def attach_scales(
         else:
             entry = info.get("measurements", {}).get(group.removeprefix("measurements/"), {})
             axes = tuple(entry.get("dimensions", {}).get(name, ()))
-        if not axes or name in axes:
+        coordinates = [f"{group}/{axis}" for axis in axes]
+        # NetCDF's readers refuse a file in which a dataset has scales for only some of its axes.
+        if name in axes or [shapes.get(each) for each in coordinates] != [(n,) for n in shape]:
             continue
-        dataset = file[path]
-        for number, (axis, length) in enumerate(zip(axes, shape, strict=False)):
-            if shapes.get(coordinate := f"{group}/{axis}") == (length,):
-                if coordinate not in scales:
-                    scales[coordinate] = file[coordinate]
-                    scales[coordinate].make_scale(axis)
-                dataset.dims[number].attach_scale(scales[coordinate])
+        for dimension, axis, coordinate in zip(file[path].dims, axes, coordinates, strict=True):
+            if coordinate not in scales:
+                scales[coordinate] = file[coordinate]
+                scales[coordinate].make_scale(axis)
+            dimension.attach_scale(scales[coordinate])
