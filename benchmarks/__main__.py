@@ -2,11 +2,13 @@
 
 import sys
 
-from . import growth, measurements, models, one_core, ranks
+from . import accuracy, growth, measurements, models, one_core, ranks, systems
 
 SECTIONS = {
     "one_core": one_core,
+    "accuracy": accuracy,
     "models": models,
+    "systems": systems,
     "ranks": ranks,
     "growth": growth,
     "measurements": measurements,

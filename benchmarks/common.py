@@ -39,7 +39,12 @@ def at_most(figure, value, target, detail=""):
 
 
 def started(model="dp", shape=(SITES,), team=None, threads=1, key=1, **more):
-    settings = load_config(config(model, shape, **more))
+    return stepper_of(config(model, shape, **more), team, threads, key)
+
+
+def stepper_of(given, team=None, threads=1, key=1):
+    """A stepper of this config, at its initial fields."""
+    settings = load_config(given)
     options = {"threads": threads, "halo_depth": settings.halo_depth}
     stepper = Stepper(settings.program(), settings.lattice, team, **options)
     set_initial_fields(settings, stepper, key)

@@ -16,20 +16,23 @@ from tests.harness import MODELS, config, write_config
 from .common import SITES, STEPS, at_most, in_process, output_of, seconds, started
 
 
-def peak_bytes(model, scheme, sites):
+def peak_bytes(settings):
     """Of a whole run, with its checkpoint."""
     with tempfile.TemporaryDirectory() as directory:
-        settings = config(model, (sites,), scheme=scheme)
-        mpilangevin.run(
-            settings, directory=directory, overrides={"time.t_max": 2 * settings["time"]["dt"]}
-        )
+        overrides = {"time.t_max": 2 * settings["time"]["dt"]}
+        mpilangevin.run(settings, directory=directory, overrides=overrides)
     # Not getrusage, whose peak is inherited from the parent process.
     status = Path("/proc/self/status").read_text()
     return 1024 * int(status.partition("VmHWM:")[2].split()[0])
 
 
-def compile_seconds(model):
-    return seconds(warm_up, (settings := load_config(config(model))).program(), settings.lattice)
+def _peak(model, scheme, sites, **more):
+    return in_process(peak_bytes, config(model, (sites,), scheme=scheme, **more))
+
+
+def compile_seconds(settings):
+    """With the reading of the config, which for a system does the algebra."""
+    return seconds(lambda: warm_up((loaded := load_config(settings)).program(), loaded.lattice))
 
 
 def rows():
@@ -50,16 +53,18 @@ def _size():
 
 
 def _memory():
-    in_process(peak_bytes, "dp", "dornic", 2**10)  # so that no peak below is the compiler's
-    peaks = [in_process(peak_bytes, "dp", "dornic", 2**power) for power in (22, 24, 26)]
+    _peak("dp", "dornic", 2**10)  # so that no peak below is the compiler's
+    peaks = [_peak("dp", "dornic", 2**power) for power in (22, 24, 26)]
     slopes = np.diff(peaks) / np.diff([2**22, 2**24, 2**26])
     fixed = (
         f" ({slopes[0]:.3g} from 2²² to 2²⁴), plus {(peaks[2] - slopes[1] * 2**26) / 2**20:.0f} MiB"
     )
     yield at_most("bytes per site, `dp`, from 2²⁴ to 2²⁶ sites", slopes[1], 20, fixed)
+    _, low, high = (_peak("dp", "dornic", 2**power, precision="single") for power in (10, 24, 26))
+    yield at_most("bytes per site, `dp`, in single precision", (high - low) / (3 * 2**24), 8.5)
     cases = [(name, "dornic") for name in ("memory", "manna", "diffusive", "voter")]
     for model, scheme in [*cases, ("dp", "pechenik-levine"), ("dp", "dickman")]:
-        _, low, high = (in_process(peak_bytes, model, scheme, 2**power) for power in (10, 22, 24))
+        _, low, high = (_peak(model, scheme, 2**power) for power in (10, 22, 24))
         fields = len(load_config(config(model, scheme=scheme)).program().fields)
         yield at_most(
             f"bytes per site, `{model}`, `{scheme}`", (high - low) / (3 * 2**22), 16 * fields + 4
@@ -83,10 +88,16 @@ def _starting():
     slowest = {}
     for model in MODELS:
         with tempfile.TemporaryDirectory() as cache:
-            slowest[model] = in_process(compile_seconds, model, env={"MPILANGEVIN_CACHE": cache})
+            slowest[model] = in_process(
+                compile_seconds, config(model), env={"MPILANGEVIN_CACHE": cache}
+            )
     name = max(slowest, key=slowest.get)
     yield at_most("seconds for the first compile, slowest model", slowest[name], 20, f" (`{name}`)")
+    delay = start_seconds(config(shape=(SITES,), t_max=0.25))
+    yield at_most("seconds from a second start to the first step", delay, 2)
 
+
+def start_seconds(settings):
     source = (
         "import sys, time\n"
         "from mpilangevin.cli.main import main\n"
@@ -98,8 +109,8 @@ def _starting():
     delays = []
     for _ in range(6):
         with tempfile.TemporaryDirectory() as folder:
-            path = write_config(config(shape=(SITES,), t_max=0.25), Path(folder, "dp.yaml"))
+            path = write_config(settings, Path(folder, "run.yaml"))
             begun = time.time()
             printed = output_of([sys.executable, "-c", source, "run", path, "-o", f"{folder}/out"])
             delays.append(float(printed.partition("now ")[2].split()[0]) - begun)
-    yield at_most("seconds from a second start to the first step", np.median(delays[1:]), 2)
+    return np.median(delays[1:])

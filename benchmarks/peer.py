@@ -27,7 +27,7 @@ def install():
 
 
 class Peer:
-    def __init__(self, method, a, sites, seed=1):
+    def __init__(self, method, a, sites, seed=1, dt=0.25):
         words = [
             _HOME / "bin/python",
             Path(__file__).with_name("peer_script.py"),
@@ -35,6 +35,7 @@ class Peer:
             a,
             sites,
             seed,
+            dt,
         ]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         self._process = subprocess.Popen(list(map(str, words)), text=True, **pipes)

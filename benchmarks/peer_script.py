@@ -1,6 +1,6 @@
-"""Drives PyPI `langevin` in its own environment: `peer_script.py METHOD A SITES SEED`.
+"""Drives PyPI `langevin` in its own environment: `peer_script.py METHOD A SITES SEED DT`.
 
-It runs dp to t = 100 in turns of 10 steps, one for each line of input, and answers each line
+It runs dp for up to 400 steps: 10 for each line of input. It answers each line
 with the seconds taken and the mean density.
 """
 
@@ -10,15 +10,15 @@ import time
 
 from langevin.dp import dplvn
 
-method, a, sites, seed = sys.argv[1:]
+method, a, sites, seed, dt = sys.argv[1:]
 simulation = dplvn.SimDP(
     linear=float(a),
     quadratic=1.0,
     diffusion=0.25,
     noise=math.sqrt(2),
-    t_final=100.0,
+    t_final=400 * float(dt),
     dx=1.0,
-    dt=0.25,
+    dt=float(dt),
     random_seed=int(seed),
     grid_dimension=dplvn.D1,
     grid_size=[int(sites)],

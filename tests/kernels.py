@@ -4,6 +4,7 @@ import numpy as np
 from numba import cfunc
 
 from mpilangevin.sampling.ancestors import ancestor_table
+from mpilangevin.sampling.no_inflow import draw_without_inflow
 from mpilangevin.sampling.philox import Purpose, Stream
 from mpilangevin.sampling.square_root import draw_transitions
 from mpilangevin.sampling.workspace import CAPACITY, WORKSPACE_WORDS, Workspace
@@ -53,31 +54,46 @@ def apply(function, inputs, output_dtypes):
     return [each[:size] for each in outputs]
 
 
-def _in_tiles(draw):
+def _in_tiles(draw, dtype="float64", site_stride=1):
+    kind = KINDS[dtype]
+
     def kernel(count, inflow, state, first_site, key, step, scratch, *extra):
-        work, inflow, state = Workspace(scratch), Pointer(inflow, F64), Pointer(state, F64)
+        work, inflow, state = Workspace(scratch, kind), Pointer(inflow, kind), Pointer(state, kind)
         with loop(0, count, CAPACITY) as start:
             length = at_most(count - start, CAPACITY)
             with loop(0, length, LANES) as at:
                 work.inflow[at], work.state[at] = (
                     x.load(start + at, LANES) for x in (inflow, state)
                 )
-                work.site[at] = lane_numbers(LANES, I64) + first_site + start + at
+                work.site[at] = (lane_numbers(LANES, I64) + start + at) * site_stride + first_site
             draw(work, length, Stream(key, step), *extra)
             with loop(0, length, LANES) as at:
                 state[start + at] = work.state.load(at, LANES)
 
     def sample(inflow, state, size, *extra, first_site=0, key=1, step=0):
         inflow, state = (
-            np.append(np.broadcast_to(x, size), np.zeros(LANES)) for x in (inflow, state)
+            np.append(np.broadcast_to(x, size), np.zeros(LANES)).astype(dtype)
+            for x in (inflow, state)
         )
         call(kernel, size, inflow, state, first_site, key, step, np.zeros(WORKSPACE_WORDS), *extra)
-        return state[:size]
+        return state[:size].astype(float)
 
     return sample
 
 
-transitions = _in_tiles(lambda *where: draw_transitions(*where, Purpose.TRANSITION))
+def _general(*where):
+    draw_transitions(*where, Purpose.TRANSITION)
+
+
+transitions = _in_tiles(_general)
+# Each way to draw Gamma(k + Poisson(m)). All but the first two need k = 0.
+SAMPLERS = {
+    "general": transitions,
+    "general, single": _in_tiles(_general, "float32"),
+    "no inflow": _in_tiles(draw_without_inflow),
+    "no inflow, packed": _in_tiles(draw_without_inflow, site_stride=3),
+    "no inflow, single": _in_tiles(draw_without_inflow, "float32"),
+}
 _frequencies = _in_tiles(
     lambda work, count, stream, theta, table: draw_frequencies(
         work, count, stream, Pointer(theta, F64)[0], Pointer(table, F64)

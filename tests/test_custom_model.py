@@ -138,6 +138,11 @@ def test_saturating_terms_are_warned_of_with_a_step_that_would_do(caplog):
     assert is_right_or_warned(caplog, *grazed, 0.1, 20, 1.0)
     run(with_reaction(monod[0], K=0.01) | {"time": {"dt": 0.02, "t_max": 1}})
     assert "time.dt: 0.02 is too long" in caplog.text
+    offered = caplog.text.split("\n\n")[1].replace("sigma2: 2.0", "sigma2: 0")
+    Path("system.yaml").write_text(
+        f"{offered}\nlattice: {{shape: 1}}\ntime: {{dt: 0.1, t_max: 20}}"
+    )
+    assert run("system.yaml")["rho"][-1] == pytest.approx(0.99, rel=1e-4)
     caplog.clear()
     run(config("cubic"))
     assert not caplog.text

@@ -1,8 +1,8 @@
-"""The two transition samplers, against SciPy and closed forms."""
+"""The transition samplers, against SciPy and closed forms."""
 
 import numpy as np
 import pytest
-from kernels import frequencies, transitions
+from kernels import SAMPLERS, frequencies, transitions
 from reference import ancestor_law
 from scipy import stats
 
@@ -12,6 +12,17 @@ CASES = [
     (0, 0.001), (0, 0.7), (0, 12), (0, 1e4), (1e-5, 0), (0.02, 0), (0.02, 1.5), (0.3, 0.3),
     (0.5, 4.7), (1, 0), (1, 1e-4), (5, 40), (3, 1e8), (300, 0), (1e4, 1e4), (1e6, 0), (1e6, 1e8),
 ]  # fmt: skip
+# Float32 cannot hold the fluctuation of a mean of 10⁸, and single precision refuses such runs.
+PATHS = [
+    *(("general", k, m) for k, m in CASES),
+    *(("general, single", k, m) for k, m in CASES if k + m < 1e6),
+    *(
+        (name, 0, m)
+        for name in list(SAMPLERS)[2:]
+        for m in (1e-5, 0.001, 0.7, 3, 12, 1e4, 1e8)
+        if m < 1e6 or "single" not in name
+    ),
+]
 LEAST_P = 1e-4
 SMALLEST_RESOLVED = 1e-250
 
@@ -25,7 +36,7 @@ def law(k, m):
     return lambda x: stats.ncx2.cdf(2 * x, 2 * k, 2 * m)
 
 
-def fit(k, m, millions, drawn_with=None):
+def fit(k, m, millions, drawn_with=None, sampler="general"):
     """The p-value of a chi-square test whose outer bins expect only tens of draws."""
     pilot = np.random.default_rng(0)
     pilot = pilot.standard_gamma(k + pilot.poisson(m, 10**5))
@@ -36,7 +47,9 @@ def fit(k, m, millions, drawn_with=None):
         mean + deviation * 4 + np.arange(20),
         mean * 10.0 ** -np.arange(12),
     ])  # fmt: skip
-    candidates = np.unique(np.maximum(candidates, SMALLEST_RESOLVED))
+    candidates = np.unique(
+        np.maximum(candidates, 1e-20 if "single" in sampler else SMALLEST_RESOLVED)
+    )
     total, edges, below = millions * 10**6, [], [0.0]
     for edge, probability in zip(candidates, law(k, m)(candidates), strict=True):
         if min(probability - below[-1], 1 - probability) * total >= 10:
@@ -44,20 +57,30 @@ def fit(k, m, millions, drawn_with=None):
             below.append(probability)
     counts = np.zeros(len(edges) + 1)
     for step in range(millions):
-        draws = transitions(*(drawn_with or (k, m)), 10**6, step=step)
+        draws = SAMPLERS[sampler](*(drawn_with or (k, m)), 10**6, step=step)
         counts += np.diff([0, *np.searchsorted(np.sort(draws), edges), 10**6])
     return stats.chisquare(counts, np.diff([*below, 1]) * total).pvalue
 
 
-@pytest.mark.parametrize(("k", "m"), CASES)
-def test_transition_law(k, m):
-    assert fit(k, m, millions=4) > LEAST_P
+@pytest.mark.parametrize(("sampler", "k", "m"), PATHS)
+def test_transition_law(sampler, k, m):
+    assert fit(k, m, millions=4 if sampler == "general" else 2, sampler=sampler) > LEAST_P
 
 
 @pytest.mark.large
-@pytest.mark.parametrize(("k", "m"), CASES)
-def test_transition_law_at_1e8_draws(k, m):
-    assert fit(k, m, millions=100) > LEAST_P
+@pytest.mark.parametrize(("sampler", "k", "m"), PATHS)
+def test_transition_law_at_1e8_draws(sampler, k, m):
+    assert fit(k, m, millions=100, sampler=sampler) > LEAST_P
+
+
+def test_sites_that_share_a_philox_call_are_independent_and_draw_alike_when_packed():
+    draws = SAMPLERS["no inflow"](0, 3, 3 * 10**6)
+    assert np.array_equal(SAMPLERS["no inflow, packed"](0, 3, 10**6), draws[::3])
+    assert np.array_equal(SAMPLERS["no inflow"](0, 3, 999, first_site=1), draws[1:1000])
+    edges = np.quantile(draws, np.linspace(0.1, 0.9, 9))
+    table = np.histogram2d(draws[::2], draws[1::2], [-1, *edges, 1e9])[0]
+    assert stats.chi2_contingency(table).pvalue > LEAST_P
+    assert fit(0, 3, millions=4, drawn_with=(0, 3.02), sampler="no inflow") < LEAST_P
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from PIL import Image
 
+from mpilangevin import load
 from mpilangevin.config.loading import load_config
 
 CONFIGS = Path(__file__).with_name("configs")
@@ -34,6 +35,14 @@ def run(name, *changes):
     words = ("run", CONFIGS / f"{name}.yaml", "--resume", "-o", directory, *overrides)
     subprocess.run(("mpiexec", "-n", "2", *_PROGRAM, *words), check=True)
     return directory
+
+
+def search(name, bracket, tolerance, *changes):
+    directory = RUNS / "_".join((name, "search", *changes))
+    options = "--bracket", *map(str, bracket), "--tolerance", str(tolerance), "--set", *changes
+    words = ("critical", CONFIGS / f"{name}.yaml", "--resume", "-o", directory, *options)
+    subprocess.run(("mpiexec", "-n", "2", *_PROGRAM, *words), check=True)
+    return load(directory)
 
 
 def analyze(directory, window, *options):

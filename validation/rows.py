@@ -7,6 +7,7 @@ import numpy as np
 import mpilangevin
 
 from .commands import analyze, critical_exponents, plot, recorded_critical_point, run, settings
+from .precision import precision
 from .tables import compared, concise, describe, replace_table, sigmas_apart
 
 _GREEK = {"theta": "θ", "delta": "δ", "eta": "η", "z": "z", "tau": "τ", "tau_t": "τ_t"}
@@ -250,6 +251,6 @@ ROWS = {
     for row in (
         fig1, dp_2d, dp_3d, spreading, critical_points, fig2a, percolation, fig2b, manna_2d,
         manna_3d, diffusive_1d, diffusive_2d, fig3, pechenik_levine, dp_avalanches, sandpile,
-        schemes,
+        schemes, precision,
     )
 }  # fmt: skip

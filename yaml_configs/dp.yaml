@@ -14,7 +14,7 @@ lattice:
   dx: 1
   boundary: periodic
 
-scheme: dornic
+scheme: dornic    # the paper's. For a faster and more accurate one: mpilangevin init symmetric
 time: {dt: 0.25, t_max: 1000}
 initial: {rho: 1}
 seed: 1

@@ -21,6 +21,7 @@ def init(arguments: Namespace) -> None:
     if arguments.name is None:
         for name, path in sorted(examples.items()):
             print(f"{name:26} {path.read_text('utf-8').splitlines()[0].lstrip('# ')}")
+        print("\nTo begin: mpilangevin init symmetric. For your own equations: init system")
         return
     name = arguments.name.lower().removesuffix(".yaml")
     if name not in examples:
@@ -77,7 +78,12 @@ def check(arguments: Namespace) -> None:
         assumption = "if the trials are critical, like DP's"
         estimate = spreading_seconds(config, ranks)
     else:
-        state = 8 * config.lattice.sites * len(config.program().fields) * config.replicas
+        state = (
+            config.program().dtype.itemsize
+            * config.lattice.sites
+            * len(config.program().fields)
+            * config.replicas
+        )
         copies = 3 + len(config.snapshot_steps())  # two checkpoints, and the one being written
         fields, program = describe_bytes(memory), describe_bytes(PROGRAM_BYTES)
         request = describe_bytes(node_request_mib(memory, ranks_per_node) * MIB)

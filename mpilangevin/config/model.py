@@ -70,7 +70,7 @@ def read_model(
 def _varies(node: Node, parameters: list[str]) -> bool:
     """Whether it is a value that only a system's parameter could have."""
     if isinstance(node.value, dict):
-        return any(node.find(key) for key in (*LAWS, "file"))
+        return any(node.find(key) for key in (*LAWS, "file", "array"))
     with suppress(FormulaError):
         return is_formula(node) and parse(node.value).names <= {*BUILT_IN_NAMES, *parameters}
     return isinstance(node.value, np.ndarray)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._paths import user_path
+from ..lattice.frame import PRECISIONS
 from ..lattice.geometry import Lattice
 from ..lattice.stages import Program
 from ..models.base import Model
@@ -142,6 +143,12 @@ class Config:
         default=lambda reading: reading.model.default_scheme,
         default_help="the model's",
     )
+    precision: str = key(
+        "precision",
+        one_of(PRECISIONS),
+        "of the fields. `single` is faster and takes half the memory: see [method](method.md)",
+        default="double",
+    )
     dt: float = key("time.dt", POSITIVE, "the time step")
     last_step: int = key("time.t_max", END_TIME, "the end", on_resume=OnResume.FREE)
     # Of the public fields in the model's order, and then of parameters with a value for each site.
@@ -215,7 +222,8 @@ class Config:
         return steps / rate if rate.is_integer() else steps * self.dt
 
     def program(self) -> Program:
-        return build_program(self.scheme, self.model, self.parameters, self.lattice, self.dt)
+        program = build_program(self.scheme, self.model, self.parameters, self.lattice, self.dt)
+        return dataclasses.replace(program, precision=self.precision)
 
     def series_names(self) -> tuple[str, ...]:
         """Those that a lattice measures: the model's own, and the averages."""

@@ -10,9 +10,10 @@ from .._errors import InputError
 from ..formulas.parsing import nearest_name, parse
 from ..formulas.tree import FormulaError
 from ..models.disorder import LAWS, MOST_CHOICES, Disorder
-from ..models.system.description import CALCULI, ParameterValue, System, read_system
+from ..models.system.description import CALCULI, ParameterValue, Stored, System, read_system
 from . import scalars
 from .node import Node
+from .starts import gives_site_values
 
 _OPTIONS = ("name", "equations", "calculus")
 
@@ -57,6 +58,8 @@ def _formula_text(node: Node) -> str:
 
 
 def _read_parameter(node: Node) -> ParameterValue:
+    if gives_site_values(node):
+        return Stored()
     if isinstance(node.value, dict):
         return _read_disorder(node)
     if not is_formula(node):

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 from .arrays import evaluate
 from .tree import NAME, NUMBER, ONE, STENCILS, ZERO, Formula, Operand, fold, number, substitute
@@ -80,3 +81,20 @@ def total(terms: list[Formula]) -> Formula:
     for term in terms[1:]:
         result = result - term.arguments[0] if term.operation == "negative" else result + term
     return result
+
+
+def with_shared_reciprocals(
+    formulas: Sequence[Formula], changing: Collection[str]
+) -> list[Formula]:
+    """Equal formulas with fewer divisions, for many values of `changing`."""
+    quotients = {node for each in formulas for node in each.nodes() if node.operation == "/"}
+    uses = Counter(node.arguments[1] for node in quotients)
+
+    def rewrite(node: Formula, inner: list[Formula]) -> Formula:
+        if node in quotients and not node.names.isdisjoint(changing):
+            below = node.arguments[1]
+            if uses[below] > 1 or below.names.isdisjoint(changing):
+                return inner[0] * (1 / inner[1])
+        return node.with_arguments(tuple(inner))
+
+    return [fold(each, rewrite) for each in formulas]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -49,12 +50,12 @@ class Grid:
         self.copy_labels = np.zeros((copies, 1 + lattice.dimension), np.int64)
         self.label_strides = [math.prod(lattice.shape[n + 1 :]) for n in range(lattice.dimension)]
 
-    def allocate(self, walls: Walls, stagger: int) -> np.ndarray:
+    def allocate(self, walls: Walls, stagger: int, dtype: np.dtype[Any]) -> np.ndarray:
         """A zeroed buffer. Different `stagger` numbers keep buffers out of the same cache sets."""
-        lead = _LEAD + 88 * stagger
+        lead = (_LEAD + 88 * stagger) * 8 // dtype.itemsize
         *row_ends, low_cell, high_cell = (end.value for axis in walls for end in axis)
         cells = self.size + len(row_ends) * self.row_length
-        buffer = aligned_zeros(lead + cells + 2 * LANES, lead=lead)[lead:]
+        buffer = aligned_zeros(lead + cells + 2 * LANES, dtype, lead=lead)[lead:]
         for direction, value in enumerate(row_ends):
             if value:
                 buffer[self.size + direction * self.row_length :][: self.row_length] = value

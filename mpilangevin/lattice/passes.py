@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import functools
+import operator
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from ..sampling.square_root import NEGLIGIBLE
 from ..sampling.workspace import CAPACITY, WORKSPACE_WORDS, Workspace
-from ..simd.flow import Variable, branch, loop, when
+from ..simd.flow import Variable, loop, when
 from ..simd.memory import Pointer
 from ..simd.packing import pack, unpack
-from ..simd.values import F64, I64, Value, constant, count_bits, from_bits, to_bits, where
+from ..simd.values import F64, I64, Kind, Value, constant, count_bits, from_bits, to_bits, where
 from .frame import LANES
 from .segment import Segment, Sweep
 from .tile import TILE_WORDS
@@ -28,9 +30,9 @@ class Passes:
 
     def __init__(self, sweep: Sweep, length: Value) -> None:
         self._sweep, self._length = sweep, length
-        self._work = Workspace(sweep.frame["workspace"])
         self.stream, self.table = sweep.stream, Pointer(sweep.frame["table"], F64)
         self.is_noisy = sweep.frame["is_noisy"] > 0
+        self.real: Kind = next(iter(sweep.buffers.values())).kind  # what the fields are stored as
 
     @contextmanager
     def each_segment(self) -> Iterator[Segment]:
@@ -39,47 +41,46 @@ class Passes:
 
     def held(self, sites: Segment, number: int) -> Pointer:
         """Room for one vector of these sites, to carry from one pass to the next."""
-        memory = Pointer(self._sweep.frame["workspace"], F64)
-        return memory + scratch_words(number) + sites.entry * LANES
+        memory = Pointer(self._sweep.frame["workspace"], I64) + scratch_words(number)
+        return Pointer(memory.address, self.real) + sites.entry * LANES
 
     def report_rate(self, rate: Value) -> None:
         """Keep the largest of these rates, for the message about an unstable step."""
         record = self._sweep.record
         for lane in range(LANES):
-            fastest = record["fastest_rate"]
-            record["fastest_rate"] = where(rate.lane(lane) > fastest, rate.lane(lane), fastest)
+            own, fastest = rate.lane(lane).to(F64), record["fastest_rate"]
+            record["fastest_rate"] = where(own > fastest, own, fastest)
 
     def sample(
         self,
-        inputs: Callable[[Segment], tuple[Value, Value]],
+        inputs: Callable[[Segment], tuple[Value | None, Value]],
         sampler: Callable[[Workspace, Value], None],
         finish: Callable[[Segment, Value], None],
         finish_dead: Callable[[Segment], None] | None,
         dense_share: Value | float,
+        *,
+        all_alive: Value | None = None,
+        kind: Kind | None = None,
     ) -> None:
-        """Work out each site's k and m, draw for them all, and hand each site its draw.
+        """Work out each site's `inflow` and `state`, draw for them all, and hand out the draws.
 
-        A site where both vanish is dead, and draws zero. With no noise, the draw is k + m. If
-        fewer than `dense_share` of the lanes are alive, those are packed together for the sampler.
+        A site where both vanish is dead, unless `all_alive`, and must draw zero. In a dense stretch
+        the sampler gets the segments as they are. If fewer than `dense_share` of their lanes are
+        alive, those are first packed together. A site draws the same either way.
         """
-        tile, work = self._sweep.tile, self._work
-        with_life, live_sites = self._gather(inputs)
+        tile = self._sweep.tile
+        work = Workspace(self._sweep.frame["workspace"], kind or self.real, self._upcoming())
+        arrays, with_life, live_sites = self._gather(work, inputs, all_alive)
+        lanes = with_life * LANES
+        is_sparse = live_sites.to(F64) < lanes.to(F64) * dense_share
+        with when(is_sparse):
+            self._pack(arrays, with_life)
+        sampler(work, where(is_sparse, live_sites, lanes))
+        with when(is_sparse):
+            self._unpack(work.state, with_life, live_sites)
+        record = self._sweep.record
+        record["draws"] = record["draws"] + where(self.is_noisy, live_sites, 0)
 
-        def draw() -> None:
-            lanes = with_life * LANES
-            is_sparse = live_sites.to(F64) < lanes.to(F64) * dense_share
-            with when(is_sparse):
-                self._pack(with_life)
-            sampler(work, where(is_sparse, live_sites, lanes))
-            with when(is_sparse):
-                self._unpack(with_life, live_sites)
-            self._sweep.record["draws"] = self._sweep.record["draws"] + live_sites
-
-        def take_means() -> None:
-            with loop(0, with_life * LANES, LANES) as at:
-                work.state[at] = work.inflow.load(at, LANES) + work.state.load(at, LANES)
-
-        branch(self.is_noisy, draw, take_means)
         with loop(0, with_life) as place:
             sites = Segment(self._sweep, tile["with_life"][place])
             finish(sites, work.state.load(place * LANES, LANES))
@@ -87,37 +88,55 @@ class Passes:
             with loop(0, self._length - with_life) as place:
                 finish_dead(Segment(self._sweep, tile["without_life"][place]))
 
-    def _gather(self, inputs: Callable[[Segment], tuple[Value, Value]]) -> tuple[Value, Value]:
-        """Fill the workspace from the segments with life. Returns their count, and their sites'."""
-        tile, work = self._sweep.tile, self._work
-        with_life, live_sites = Variable(0), Variable(0)
-        least = where(self.is_noisy, constant(NEGLIGIBLE, F64), -float("inf"))
+    def _upcoming(self) -> list[Pointer]:
+        """Where the next tile starts in each buffer, if the lattice is dense."""
+        sweep = self._sweep
+        start = sweep.tile.placement(constant(0, I64)).positions().lane(0) + CAPACITY
+        # A stencil's first look at a value comes a plane early.
+        plane = functools.reduce(operator.mul, sweep.axes["sides"][1:], constant(1, I64))
+        return [
+            buffer + start + (plane if name in sweep.stencil_buffers else 0)
+            for name, buffer in sweep.buffers.items()
+        ]
+
+    def _gather(
+        self,
+        work: Workspace,
+        inputs: Callable[[Segment], tuple[Value | None, Value]],
+        all_alive: Value | None,
+    ) -> tuple[list[Pointer], Value, Value]:
+        """Fill the workspace. Returns its arrays in use, and how many segments and sites live."""
+        tile, with_life, live_sites = self._sweep.tile, Variable(0), Variable(0)
+        forced_bits = 0 if all_alive is None else -all_alive.to(I64)
         with self.each_segment() as sites:
-            k, m = inputs(sites)
-            live, place = to_bits(~(k + m < least)) & sites.valid_bits, with_life.get()
-            work.inflow[place * LANES] = where(from_bits(live, LANES), k, 0.0)
-            work.state[place * LANES] = where(from_bits(live, LANES), m, 0.0)
-            work.site[place * LANES] = sites.site_numbers()
+            (inflow, state), place = inputs(sites), with_life.get()
+            is_dead = state.equals(0.0) if inflow is None else inflow + state < NEGLIGIBLE
+            live = (to_bits(~is_dead) | forced_bits) & sites.valid_bits
+            if inflow is not None:
+                work.inflow[place * LANES] = where(from_bits(live, LANES), inflow, 0.0)
+                state = where(from_bits(live, LANES), state, 0.0)
+            work.state[place * LANES], work.site[place * LANES] = state, sites.site_numbers()
             # Written to both lists, and kept in one, so that there is no branch to mispredict.
             tile["live_bits"][place], tile["with_life"][place] = live, sites.entry
             tile["without_life"][sites.entry - place] = sites.entry
             with_life.add((live > 0).to(I64))
             live_sites.add(count_bits(live))
-        return with_life.get(), live_sites.get()
+        arrays = [work.state, work.site] + [work.inflow] * (inflow is not None)
+        return arrays, with_life.get(), live_sites.get()
 
-    def _pack(self, segments: Value) -> None:
-        work, packed = self._work, Variable(0)
+    def _pack(self, arrays: list[Pointer], segments: Value) -> None:
+        packed = Variable(0)
         with loop(0, segments) as place:
             live = self._sweep.tile["live_bits"][place]
-            for array in (work.inflow, work.state, work.site):
+            for array in arrays:
                 pack(array + packed.get(), array.load(place * LANES, LANES), live)
             packed.add(count_bits(live))
 
-    def _unpack(self, segments: Value, live_sites: Value) -> None:
+    def _unpack(self, draws: Pointer, segments: Value, live_sites: Value) -> None:
         """From the last segment to the first, so that nothing is overwritten before it is read."""
-        state, packed = self._work.state, Variable(live_sites)
+        packed = Variable(live_sites)
         with loop(0, segments) as done:
             place = segments - 1 - done
             live = self._sweep.tile["live_bits"][place]
             packed.add(-count_bits(live))
-            state[place * LANES] = unpack(state + packed.get(), live, LANES)
+            draws[place * LANES] = unpack(draws + packed.get(), live, LANES)

@@ -5,6 +5,7 @@ A compiled function keeps the types of its first call, so each gets contiguous f
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,16 @@ from ..simd.compiler import compiled
 _CELLS_PER_BIN, _FEWEST_CELLS = 4, 1024
 _TALLIES = 4  # neighbours are counted apart, so that a run of equal values does not wait on one sum
 _CHUNK = 1024
+_PIECE_SITES = 2**17
 
 
-def as_doubles(values: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(values, np.float64)
+def in_doubles(values: np.ndarray) -> Iterator[np.ndarray]:
+    """The array as float64: whole if it is that, and else in pieces, to avoid a large copy."""
+    rows = max(len(values), 1)
+    if values.dtype != np.float64:
+        rows = max(_PIECE_SITES * len(values) // max(values.size, 1), 1)
+    for start in range(0, max(len(values), 1), rows):
+        yield np.ascontiguousarray(values[start : start + rows], np.float64)
 
 
 class BinCounter:
@@ -43,8 +50,9 @@ class BinCounter:
 
     def count(self, values: np.ndarray) -> np.ndarray:
         """Returns how many values lie below, in each bin, and above, and how many are NaN."""
-        flat, tallies = as_doubles(values).reshape(-1), np.zeros((self._slots, _TALLIES), np.int64)
-        _count(flat, flat.view(np.int64), *self._layout, np.empty(_CHUNK, np.uint32), tallies)
+        tallies, cells = np.zeros((self._slots, _TALLIES), np.int64), np.empty(_CHUNK, np.uint32)
+        for flat in in_doubles(values.reshape(-1)):
+            _count(flat, flat.view(np.int64), *self._layout, cells, tallies)
         return np.asarray(tallies.sum(axis=1))
 
 
@@ -78,8 +86,10 @@ def _count(
 
 def row_sums(rows: np.ndarray) -> np.ndarray:
     """Returns each row's sum. Unlike NumPy's, its rounding is sure to depend on the row alone."""
-    sums = np.empty(len(rows))
-    _sum_rows(as_doubles(rows), sums)
+    sums, done = np.empty(len(rows)), 0
+    for piece in in_doubles(rows):
+        _sum_rows(piece, sums[done:])
+        done += len(piece)
     return sums
 
 

@@ -9,8 +9,16 @@ from ..sampling.philox import SITE_BITS, Purpose, Stream
 from ..simd.flow import Variable
 from ..simd.memory import Pointer, Record
 from ..simd.scattered import load_at
-from ..simd.values import I64, Value, count_bits, fma, from_bits, to_bits, where
-from .frame import BLOW_UP, LANES, LARGEST_VALUE, NOT_ABSORBED, SMALLEST_VALUE
+from ..simd.values import F64, I64, Value, count_bits, fma, from_bits, to_bits, where
+from .frame import (
+    BLOW_UP,
+    LANES,
+    LARGEST_SINGLE,
+    LARGEST_VALUE,
+    NOT_ABSORBED,
+    SMALLEST_SINGLE,
+    SMALLEST_VALUE,
+)
 from .tile import Tile, wall_position
 
 # For each direction, "fixed" or "reflecting" if a buffer has a wall where the grid is periodic.
@@ -32,6 +40,7 @@ class Sweep:
     event_lanes: Mapping[int, Variable]  # nonzero once that event has happened
     clipped: Variable
     keeps_stamps: bool
+    stencil_buffers: tuple[str, ...]
 
 
 class Segment:
@@ -43,6 +52,10 @@ class Segment:
         self.neighbour_weight = sweep.frame["neighbour_weight"]
         self._placement = sweep.tile.placement(entry)
         self.valid_bits = self._placement.valid_bits
+        self._real = next(iter(sweep.buffers.values())).kind
+        # What a field may reach, and below what it is stored as 0.
+        self.largest = LARGEST_VALUE if self._real == F64 else LARGEST_SINGLE
+        self.smallest = SMALLEST_VALUE if self._real == F64 else SMALLEST_SINGLE
 
     @property
     def is_valid(self) -> Value:
@@ -56,6 +69,10 @@ class Segment:
 
     def has(self, buffer: str) -> bool:
         return buffer in self._sweep.buffers
+
+    def as_stored(self, value: Value) -> Value:
+        """The value, rounded to the precision of the buffers."""
+        return value.to(self._real)
 
     def value(self, buffer: str) -> Value:
         return self._placement.load(self._sweep.buffers[buffer])
@@ -113,24 +130,24 @@ class Segment:
         return self.stream.words(self.site_numbers(direction), purpose)
 
     def store(self, buffer: str, value: Value) -> None:
-        self._placement.store(self._sweep.buffers[buffer], value)
+        self._placement.store(self._sweep.buffers[buffer], self.as_stored(value))
 
     def store_finite(self, buffer: str, value: Value) -> None:
         self.store(buffer, value)
-        self.note(BLOW_UP, ~(abs(value) < LARGEST_VALUE))
+        self.note(BLOW_UP, ~(abs(value) < self.largest))
 
     def store_density(self, buffer: str, value: Value) -> None:
         """Store an order parameter that is never negative, and keep the sites near it awake."""
-        is_live = ~(value < SMALLEST_VALUE)
+        is_live = ~(value < self.smallest)
         self.store(buffer, where(is_live, value, 0.0))
-        self.note(BLOW_UP, ~(value < LARGEST_VALUE))
+        self.note(BLOW_UP, ~(value < self.largest))
         self.note(NOT_ABSORBED[0], is_live)
         self.keep_awake(is_live)
 
     def watch(self, order_parameter: Value, absorbing_values: list[Value]) -> None:
         """Note where the order parameter differs from each absorbing state."""
         for event, absorbing in zip(NOT_ABSORBED, absorbing_values, strict=False):
-            self.note(event, ~order_parameter.equals(absorbing))
+            self.note(event, ~self.as_stored(order_parameter).equals(absorbing))
 
     def keep_awake(self, is_live: Value) -> None:
         """Make sure that the sites in and next to these are swept."""

@@ -5,15 +5,16 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..sampling.philox import Purpose
 from ..sampling.square_root import draw_transitions
-from ..sampling.workspace import Workspace
+from ..sampling.workspace import Workspace, take_means
+from ..simd.flow import branch
 from ..simd.values import BOOL, F64, Value, constant
-from .frame import LANES, NOT_ABSORBED
+from .frame import LANES, NOT_ABSORBED, PRECISIONS
 from .passes import Passes
 from .segment import Segment
 
@@ -40,6 +41,7 @@ def track_life(
 
     `fields` has the program's tracked fields. Their roles arrive at run time, with the parameters.
     """
+    fields = {name: sites.as_stored(value) for name, value in fields.items()}
     sites.watch(fields[order_parameter], absorbing_values(c))
     is_alive = constant(0, BOOL, LANES)
     for name, value in fields.items():
@@ -85,12 +87,24 @@ class PlainStage(Stage):
 class SampledStage(Stage):
     """A stage whose live sites go through one sampler, by default Gamma(k + Poisson(m))."""
 
+    needs_doubles: ClassVar[bool] = False  # in its sampler, whatever the fields' precision
+
     @abstractmethod
-    def sampler_inputs(self, sites: Segment, c: Coefficients) -> tuple[Value, Value]:
+    def sampler_inputs(self, sites: Segment, c: Coefficients) -> tuple[Value | None, Value]:
         """k and m. Where both vanish, the site is dead and its draw is zero."""
 
-    def sample(self, tile: Passes, c: Coefficients, work: Workspace, count: Value) -> None:
+    def draw(self, tile: Passes, c: Coefficients, work: Workspace, count: Value) -> None:
         draw_transitions(work, count, tile.stream, Purpose.TRANSITION)
+
+    def sample(self, tile: Passes, c: Coefficients, work: Workspace, count: Value) -> None:
+        """The draw or, with no noise, its mean."""
+        branch(
+            tile.is_noisy, lambda: self.draw(tile, c, work, count), lambda: take_means(work, count)
+        )
+
+    def all_alive(self, tile: Passes, c: Coefficients) -> Value:
+        """Whether even a site with next to nothing in it must be worked on."""
+        return ~tile.is_noisy
 
     def dense_share(self, c: Coefficients) -> Value | float:
         return DENSE_SHARE
@@ -109,6 +123,8 @@ class SampledStage(Stage):
             lambda sites, draw: self.finish(sites, c, draw),
             lambda sites: self.finish_dead(sites, c),
             self.dense_share(c),
+            all_alive=self.all_alive(tile, c),
+            kind=F64 if self.needs_doubles else None,
         )
 
 
@@ -137,11 +153,16 @@ class Program:
     is_noisy: bool = True
     # Stored values for each site that no step changes, and that have no boundaries of their own.
     constant_fields: tuple[str, ...] = ()
+    precision: str = "double"  # of the buffers: one of PRECISIONS
     table: np.ndarray = field(default_factory=lambda: np.zeros(1))
 
     @property
     def buffers(self) -> tuple[str, ...]:
         return (*self.fields, *self.scratch)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return PRECISIONS[self.precision]
 
     @property
     def probe_buffer(self) -> str:

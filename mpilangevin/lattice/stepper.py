@@ -168,7 +168,9 @@ class Stepper:
     def _allocate_buffers(self) -> None:
         program = self.program
         even = {
-            name: self.grid.allocate(self.lattice.walls_of(program.field_behind(name)), stagger)
+            name: self.grid.allocate(
+                self.lattice.walls_of(program.field_behind(name)), stagger, program.dtype
+            )
             for stagger, name in enumerate(program.buffers)
         }
         odd = dict(even)

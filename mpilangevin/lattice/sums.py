@@ -15,8 +15,9 @@ import numpy as np
 from ..simd.compiler import compiled, inlined
 from ..simd.flow import Variable, loop
 from ..simd.memory import Pointer, aligned_zeros
-from ..simd.values import F64, I64, Value, at_least, lane_numbers, trunc, where
+from ..simd.values import F32, F64, I64, Kind, Value, at_least, lane_numbers, trunc, where
 from .geometry import Lattice, Slab, block_edges
+from .reductions import in_doubles
 
 _DIGIT_BITS = 28
 _DIGITS = 3
@@ -88,11 +89,10 @@ class BlockSummer:
 
     def add(self, values: np.ndarray) -> None:
         """`values` is contiguous, and the 8 elements after its end may be read."""
-        if values.dtype != np.float64:
-            values = np.append(values, np.zeros(_LANES))[:-_LANES]
         digits, non_finite = np.empty((len(self.block_sites), _DIGITS), np.int64), 0.0
         self._place = _sum_blocks(
             values.ctypes.data,
+            values.itemsize,
             self._first_block_of_row,
             self._column_edges,
             self._place,
@@ -116,7 +116,11 @@ class BlockSummer:
 
 def column_sums(rows: np.ndarray) -> Sums:
     """Returns the exact sum of each column, as a sample with one block and a place of its own."""
-    rows, count = np.ascontiguousarray(rows, np.float64), rows.shape[1]
+    return functools.reduce(Sums.merge, map(_column_sums, in_doubles(rows)))
+
+
+def _column_sums(rows: np.ndarray) -> Sums:
+    count = rows.shape[1]
     peaks, non_finite, digits = (
         np.zeros(count),
         np.zeros(count),
@@ -159,14 +163,15 @@ def warm_up_sums() -> None:
     BlockSummer(Lattice.periodic((1,)), Slab(0, 1)).add(np.zeros(1 + _LANES))
 
 
-@inlined
-def _add_run(address: Value, count: Value, place: Value, totals_at: Value, peak_at: Value) -> None:
-    values, totals, peak = (Pointer(each, F64) for each in (address, totals_at, peak_at))
+def _add_run(
+    kind: Kind, address: Value, count: Value, place: Value, totals_at: Value, peak_at: Value
+) -> None:
+    values, totals, peak = Pointer(address, kind), Pointer(totals_at, F64), Pointer(peak_at, F64)
     scale = ((1023 - place * _DIGIT_BITS) << 52).view(F64)
     digit_sums = [Variable(totals.load(digit * _LANES, _LANES)) for digit in range(_DIGITS)]
     largest = Variable(peak.load(0, _LANES))
     with loop(0, count, _LANES) as at:
-        value = where(lane_numbers(_LANES, I64) < count - at, values.load(at, _LANES), 0.0)
+        value = where(lane_numbers(_LANES, I64) < count - at, values.load(at, _LANES).to(F64), 0.0)
         largest.set(at_least(abs(value), largest.get()))
         rest = value * scale
         for digit_sum in digit_sums:
@@ -178,9 +183,18 @@ def _add_run(address: Value, count: Value, place: Value, totals_at: Value, peak_
     peak[0] = largest.get()
 
 
+_add_doubles, _add_singles = (inlined(functools.partial(_add_run, kind)) for kind in (F64, F32))
+
+
 @compiled
 def _sum_blocks(
-    address: int, first_block_of_row: Any, column_edges: Any, place: int, lanes: Any, digits: Any
+    address: int,
+    value_bytes: int,
+    first_block_of_row: Any,
+    column_edges: Any,
+    place: int,
+    lanes: Any,
+    digits: Any,
 ) -> int:
     """Fill `digits` and return its place. `place` is a guess; a wrong one costs a second pass.
 
@@ -195,8 +209,11 @@ def _sum_blocks(
             for cut in range(len(column_edges) - 1):
                 start, count = column_edges[cut], column_edges[cut + 1] - column_edges[cut]
                 totals_at = lanes_at + 8 * block_words * (first_block_of_row[row] + cut)
-                run_at = address + 8 * (row * row_length + start)
-                _add_run((run_at, count, place, totals_at, lanes_at + 8 * peak))
+                run_at = address + value_bytes * (row * row_length + start)
+                if value_bytes == 8:
+                    _add_doubles((run_at, count, place, totals_at, lanes_at + 8 * peak))
+                else:
+                    _add_singles((run_at, count, place, totals_at, lanes_at + 8 * peak))
         largest = 0.0
         for lane in range(_LANES):
             largest = max(largest, lanes[peak + lane])

@@ -10,7 +10,7 @@ from ..sampling.workspace import WORKSPACE_WORDS
 from ..simd.compiler import compile_kernel
 from ..simd.flow import Variable, repeat_while
 from ..simd.memory import Pointer, Record
-from ..simd.values import F64, I64, Value
+from ..simd.values import F32, F64, I64, Value
 from .frame import BLOW_UP, FRAME, NOT_ABSORBED, TOO_STIFF, UNSTABLE
 from .geometry import Lattice, Walls
 from .passes import Passes
@@ -18,6 +18,8 @@ from .rows import RowTile
 from .segment import OwnWalls, Sweep
 from .site_list import ListTile, drop_sleepers
 from .stages import Program, Stage
+
+_KINDS = {"double": F64, "single": F32}
 
 
 def compile_stage(
@@ -40,21 +42,22 @@ def compile_stage(
         tuple(program.numbers()),
         keeps_stamps=bool(program.tracked_fields),
         lists_sites=lists_sites,
+        precision=program.precision,
     )
     return compile_kernel(kernel.record, repr(kernel))
 
 
 def compile_sleeper_drop(program: Program) -> Any:
     """`site_list.drop_sleepers` as a C function of a frame's address."""
-    slot = program.buffers.index
+    slot, kind = program.buffers.index, _KINDS[program.precision]
     copies = [(slot(name), slot(scratch)) for scratch, name in program.scratch.items()]
 
     def record(frame_address: Value) -> None:
         frame = Record(frame_address, FRAME)
-        buffers = [Pointer(frame.member("buffers")[n], F64) for n in range(len(program.buffers))]
+        buffers = [Pointer(frame.member("buffers")[n], kind) for n in range(len(program.buffers))]
         drop_sleepers(frame, [(buffers[source], buffers[target]) for source, target in copies])
 
-    return compile_kernel(record, f"drop_sleepers {copies}")
+    return compile_kernel(record, f"drop_sleepers {copies} {kind}")
 
 
 def _own_walls(walls: Walls, grid_walls: Walls) -> OwnWalls:
@@ -78,6 +81,7 @@ class _Kernel:
     coefficient_names: tuple[str, ...]
     keeps_stamps: bool
     lists_sites: bool
+    precision: str
 
     def record(self, frame_address: Value) -> None:
         record = Record(frame_address, FRAME)
@@ -111,11 +115,15 @@ class _Kernel:
                 name: [record.member(name)[axis] for axis in range(self.dimension)]
                 for name in ("mesh", "axis_weights", "sides", "label_strides")
             },
-            {name: Pointer(addresses[slot], F64) for slot, name in enumerate(self.buffers)},
+            {
+                name: Pointer(addresses[slot], _KINDS[self.precision])
+                for slot, name in enumerate(self.buffers)
+            },
             dict(self.own_walls),
             (ListTile if self.lists_sites else RowTile)(table, record, frame, self.dimension),
             Stream(frame["key"], frame["step"]),
             {event: Variable(0) for event in (*NOT_ABSORBED, BLOW_UP, TOO_STIFF, UNSTABLE)},
             Variable(frame["clipped"]),
             self.keeps_stamps,
+            self.stage.stencil_buffers(),
         )

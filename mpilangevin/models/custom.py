@@ -11,7 +11,7 @@ from ..formulas.vectors import vector_of
 from ..lattice.geometry import Lattice
 from ..lattice.segment import Segment
 from ..lattice.stages import Coefficients
-from ..simd.values import Value, at_least, fma, where
+from ..simd.values import F64, Value, at_least, fma, where
 from .base import DIFFUSION, NOISE, SOURCE, Field, Model, Numbers, Parameter, SettingError
 from .density import DENSITY, RHO, DensityModel, Kinetics, density_equation
 from .reaction_term import NEAR_ZERO, ReactionTerm
@@ -30,9 +30,11 @@ class _MidpointRule(Kinetics):
     own_names: tuple[str, ...]
 
     def rate_of_change(self, sites: Segment, c: Coefficients, rho: Value) -> Value:
+        rho = rho.to(F64)
         return where(rho < NEAR_ZERO, 0.0, self._beyond_linear(c, at_least(rho, NEAR_ZERO)))
 
-    def react(self, sites: Segment, c: Coefficients, rho: Value, time: Value) -> Value:
+    def react(self, sites: Segment | None, c: Coefficients, rho: Value, time: Value) -> Value:
+        rho = rho.to(F64)  # the square of a tiny density needs its range
         start = at_least(rho, NEAR_ZERO)
 
         def advanced(slope_at: Value, span: Value) -> Value:

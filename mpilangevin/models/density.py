@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 from ..lattice.geometry import Lattice
 from ..lattice.segment import Segment
 from ..lattice.stages import Coefficients, PlainStage, next_of
-from ..sampling.maths import exp_and_expm1
-from ..simd.values import Value, fma, where
+from ..sampling.maths import exp_and_expm1_alike, reciprocal
+from ..simd.values import F64, Value, constant, fma, where
 from .base import DIFFUSION, NOISE, SOURCE, Field, Model, Numbers, Parameter, lattice_coefficients
 
 DENSITY = Field("rho", low=0.0, high=math.inf)
@@ -26,13 +27,22 @@ def density_equation(reaction: str) -> str:
 class Kinetics(ABC):
     """The local terms beyond aρ + h, as kernel code. Subclasses are frozen dataclasses."""
 
+    # If not, it can do without `sites`, and so it can work on densities that are packed together.
+    reads_other_fields: ClassVar[bool] = False
+
     @abstractmethod
     def rate_of_change(self, sites: Segment, c: Coefficients, rho: Value) -> Value:
         """dρ/dt under these terms."""
 
     @abstractmethod
-    def react(self, sites: Segment, c: Coefficients, rho: Value, time: Value) -> Value:
+    def react(self, sites: Segment | None, c: Coefficients, rho: Value, time: Value) -> Value:
         """ρ after `time` under these terms alone."""
+
+    def react_quickly(
+        self, sites: Segment | None, c: Coefficients, rho: Value, time: Value
+    ) -> Value:
+        """As `react`, but it may round otherwise."""
+        return self.react(sites, c, rho, time)
 
     def after_step(self, sites: Segment, c: Coefficients, new_rho: Value) -> None:
         """Move a second field that depends on this site's ρ alone."""
@@ -51,15 +61,28 @@ class Logistic(Kinetics):
         rate, growth = -c["b"] * rho, self.growth_rate(sites, c)
         return rho * (rate if growth is None else rate + growth)
 
-    def react(self, sites: Segment, c: Coefficients, rho: Value, time: Value) -> Value:
-        growth = self.growth_rate(sites, c)
+    def react(self, sites: Segment | None, c: Coefficients, rho: Value, time: Value) -> Value:
+        above, below = self._factor(sites, c, rho, time)
+        return rho * (above / below)
+
+    def react_quickly(
+        self, sites: Segment | None, c: Coefficients, rho: Value, time: Value
+    ) -> Value:
+        above, below = self._factor(sites, c, rho, time)
+        return rho * (above * reciprocal(below))
+
+    def _factor(
+        self, sites: Segment | None, c: Coefficients, rho: Value, time: Value
+    ) -> tuple[Value, Value]:
+        """The numerator and the denominator of the factor by which ρ changes."""
+        growth = sites and self.growth_rate(sites, c)
         if growth is None:
-            return rho * (1.0 / fma(c["b"] * rho, time, 1.0))
-        gain, gain_less_one = exp_and_expm1(growth * time)
+            return constant(1, F64), fma(c["b"] * rho, time, 1.0)
+        gain, gain_less_one = exp_and_expm1_alike(growth * time)
         # As g → 0, expm1(g·time)/g → time. These choices then give the very bits of the line above.
         is_zero = abs(growth) < _NEGLIGIBLE_RATE
         growth, gain_less_one = where(is_zero, 1.0, growth), where(is_zero, time, gain_less_one)
-        return rho * (gain * growth / fma(c["b"] * rho, gain_less_one, growth))
+        return gain * growth, fma(c["b"] * rho, gain_less_one, growth)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,8 @@ from .density import DENSITY, LOGISTIC_PARAMETERS, NEW_RHO, DensityModel, Logist
 
 @dataclass(frozen=True)
 class _GrowthWithPhi(Logistic):
+    reads_other_fields = True
+
     def growth_rate(self, sites: Segment, c: Coefficients) -> Value:
         return c["omega"] * sites.value("phi")
 

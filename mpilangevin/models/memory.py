@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ..lattice.segment import Segment
 from ..lattice.stages import Coefficients
-from ..sampling.maths import exp
+from ..sampling.maths import exp_and_expm1_alike
 from ..simd.values import Value, at_least, fma
 from .base import Field, Numbers, Parameter
 from .density import DENSITY, LOGISTIC_PARAMETERS, RHO, DensityModel, Logistic, density_equation
@@ -16,8 +16,12 @@ _FULLY_FADED = -200.0  # stopping the exponent here keeps products clear of subn
 
 @dataclass(frozen=True)
 class _FadingGrowth(Logistic):
+    reads_other_fields = True
+
     def growth_rate(self, sites: Segment, c: Coefficients) -> Value:
-        return c["c"] * exp(at_least(-c["w"] * sites.value("memory"), _FULLY_FADED))
+        return (
+            c["c"] * exp_and_expm1_alike(at_least(-c["w"] * sites.value("memory"), _FULLY_FADED))[0]
+        )
 
     def after_step(self, sites: Segment, c: Coefficients, new_rho: Value) -> None:
         trapezium = fma(sites.value(RHO) + new_rho, c["dt"] * 0.5, sites.value("memory"))

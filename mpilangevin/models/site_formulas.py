@@ -83,6 +83,10 @@ class SiteValues:
                 known[node] = self._stencil(node.operation, node.arguments[0])
         return known
 
+    def as_stored(self, formula: Formula) -> Value:
+        """Its value, rounded as a field's is."""
+        return self._sites.as_stored(self(formula)).to(F64)
+
     def give(self, text: str, value: Value) -> None:
         """Let a further name stand for this value."""
         self._known[None][name(text)] = value

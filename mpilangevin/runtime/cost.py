@@ -38,7 +38,10 @@ def step_seconds(config: Config, ranks: int, costs: Costs, threads: int = 1) -> 
         halo = depth * len(program.stages)
         messages = 2 * len(program.fields) / depth
         sent_planes, planes = messages * halo, planes + halo - 1
-    exchange = messages * costs.message + sent_planes * lattice.plane_sites * 8 * costs.byte
+    exchange = (
+        messages * costs.message
+        + sent_planes * lattice.plane_sites * program.dtype.itemsize * costs.byte
+    )
     return planes * lattice.plane_sites * costs.site / threads + exchange
 
 

@@ -66,7 +66,7 @@ def field_bytes(config: Config, ranks: int) -> int:
     sites = (math.ceil(lattice.shape[0] / ranks) + 2 * halo) * lattice.plane_sites
     row = lattice.shape[-1]
     bookkeeping = (4 * math.ceil(row / LANES) + 3) / row  # stamps, row classes and block numbers
-    return math.ceil(sites * (8 * len(program.buffers) + bookkeeping))
+    return math.ceil(sites * (program.dtype.itemsize * len(program.buffers) + bookkeeping))
 
 
 def memory_on_node(ranks_on_node: int) -> int:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from ..simd.values import F32, F64, I32, I64, Value, clip, fma, where
+from ..simd.values import F32, F64, I32, I64, Kind, Value, clip, fma, where
 
 LN2 = math.log(2)
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # n·high is exact
@@ -33,6 +33,7 @@ _POWER_OF_TWO = (
 _SINE = (3.14159264008, -5.16771007667, 2.55007738653, -0.59829041128, 0.07765591228)
 _COSINE = (0.99999995303, -4.93479280249, 4.05841079076, -1.33187297279, 0.21968242358)
 
+_RECIPROCAL_BITS = 0x7FDE623822FC16E6
 _TWO_THIRDS_BITS = {F32: 0x3F2AAAAB, F64: 0x3FE5555555555555}
 
 
@@ -82,12 +83,12 @@ def log1p_remainder(w: Value) -> Value:
     return fma(square * square, polynomial(f, _LOG_AFTER_CUBIC), from_scaling)
 
 
-def exp2_widened(x: Value) -> Value:
-    """2^x in float64 from a float32 x ≥ −1000: the range is kept, and so is a result near 1."""
+def exp2(x: Value, kind: Kind) -> Value:
+    """2^x from a float32 x. Float64 keeps the range down to x = −1000, and a result near 1."""
     nearest, power = _nearest_integer(x)
     f = x - nearest
-    scale = power_of_two(power)
-    return fma((f * polynomial(f, _POWER_OF_TWO)).to(F64), scale, scale)
+    scale = power_of_two(power) if kind == F64 else ((power + 127) << 23).view(F32)
+    return fma(f * polynomial(f, _POWER_OF_TWO), scale, scale)
 
 
 def cos_sin_half_turns(x: Value) -> tuple[Value, Value]:
@@ -102,11 +103,22 @@ def sin_half_turns(x: Value) -> Value:
 
 def exp_and_expm1(x: Value) -> tuple[Value, Value]:
     """eˣ and eˣ − 1 in float64. x is held to ±700, where both are normal numbers."""
-    x = clip(x, -LARGEST_EXPONENT, LARGEST_EXPONENT)
+    x = clip(x.to(F64), -LARGEST_EXPONENT, LARGEST_EXPONENT)
     nearest, power = _nearest_integer(x * (1 / LN2))
     rest = fma(nearest, -_LN2_LOW, fma(nearest, -_LN2_HIGH, x))
     small = rest * polynomial(rest, [1 / math.factorial(order) for order in range(1, 13)])
     scale = power_of_two(power)
+    return fma(small, scale, scale), fma(small, scale, scale - 1.0)
+
+
+def exp_and_expm1_alike(x: Value) -> tuple[Value, Value]:
+    """As `exp_and_expm1`, but in the precision of x. In float32, x is held to ±60."""
+    if x.kind == F64:
+        return exp_and_expm1(x)
+    exponent = clip(x, -60.0, 60.0) * (1 / LN2)
+    nearest, power = _nearest_integer(exponent)
+    small = (exponent - nearest) * polynomial(exponent - nearest, _POWER_OF_TWO)
+    scale = ((power + 127) << 23).view(F32)
     return fma(small, scale, scale), fma(small, scale, scale - 1.0)
 
 
@@ -116,7 +128,7 @@ def exp(x: Value) -> Value:
 
 def log(x: Value) -> Value:
     """ln x in float64, for a positive normal x."""
-    power, f = split_power_of_two(x)
+    power, f = split_power_of_two(x.to(F64))
     ratio = f / (f + 2.0)
     series = polynomial(ratio * ratio, [2 / (2 * order + 1) for order in range(11)])
     return fma(power.to(F64), LN2, ratio * series)
@@ -136,6 +148,7 @@ def cos(x: Value) -> Value:
 
 def _within_half_turn(x: Value) -> tuple[Value, Value]:
     """x − nπ for the nearest whole n, and (−1)ⁿ."""
+    x = x.to(F64)
     nearest, half_turns = _nearest_integer(x * (1 / math.pi))
     rest = fma(nearest, -_PI_LOW, fma(nearest, -math.pi, x))
     return rest, where((half_turns & 1).equals(0), 1.0, -1.0)
@@ -143,3 +156,14 @@ def _within_half_turn(x: Value) -> tuple[Value, Value]:
 
 def _alternating_series(first_order: int) -> list[float]:
     return [(-1) ** term / math.factorial(first_order + 2 * term) for term in range(11)]
+
+
+def reciprocal(x: Value) -> Value:
+    """1/x for a normal x, to a rounding error. In float64 it costs a third of a division."""
+    if x.kind == F32:
+        return 1.0 / x
+    guess = (_RECIPROCAL_BITS - x.view(I64)).view(F64)  # within 5%
+    for _ in range(2):  # each round cubes the error
+        error = fma(-x, guess, 1.0)
+        guess = fma(fma(error, error, error), guess, guess)
+    return fma(fma(-x, guess, 1.0), guess, guess)

@@ -30,6 +30,7 @@ class Purpose(IntEnum):
     MORE_BONDS = 6  # axes 4 and 5
     INITIAL = 7
     DISORDER = 8
+    NO_INFLOW = 9
 
 
 def philox(counter_low: Value, counter_high: Value, key: Value) -> list[Value]:

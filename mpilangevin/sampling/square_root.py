@@ -36,13 +36,13 @@ from ..simd.values import (
     to_bits,
     where,
 )
-from .maths import LN2, exp2_widened, log1p_remainder
+from .maths import LN2, exp2, log1p_remainder
 from .philox import Purpose, Stream
 from .variates import direction, exponential
 from .workspace import Workspace
 
 NEGLIGIBLE = 1e-20  # below this k + m, the draw is zero for all random words
-_SMALLEST_POWER = -900.0  # a draw below 2 to this power is zero
+_SMALLEST_POWER = {F64: -900.0, F32: -80.0}  # a draw below 2 to this power is zero
 _NEVER_REJECTED = 1e12  # a k to pad the last vector with
 
 
@@ -54,14 +54,15 @@ def sampler_lanes() -> int:
 def draw_transitions(work: Workspace, count: Value, stream: Stream, purpose: Purpose) -> None:
     """Replace `work.state`, which holds m, by the draw. `work.inflow` holds k."""
     lanes = sampler_lanes()
-    work.inflow[count] = constant(_NEVER_REJECTED, F64, lanes)
-    work.state[count] = constant(0, F64, lanes)
+    work.inflow[count] = constant(_NEVER_REJECTED, work.inflow.kind, lanes)
+    work.state[count] = constant(0, work.state.kind, lanes)
     # Four float32 arrays hold a site's random words at first, and then what is made from them.
     columns = waits, energies, angles, tests = [Pointer(x.address, F32) for x in work.spare[:4]]
     shapes, proposals, margins = waits, energies, tests
 
     # Several short loops, because the CPU overlaps their passes better than those of a long one.
     with loop(0, count, lanes) as at:
+        work.look_ahead(at, lanes)
         words = stream.words(work.site.load(at, lanes), purpose)
         for column, word in zip(columns, words, strict=True):
             column[at] = word.view(F32)
@@ -73,15 +74,15 @@ def draw_transitions(work: Workspace, count: Value, stream: Stream, purpose: Pur
     with loop(0, count, lanes) as at:
         waiting, energy = waits.load(at, lanes), energies.load(at, lanes)
         k, m = work.inflow.load(at, lanes), work.state.load(at, lanes)
-        q = narrowed(m) - waiting
+        q = _narrow(m) - waiting
         arrived = q > 0.0
-        shape = narrowed(k) + where(arrived, constant(0.5, F32), 0.0)
+        shape = _narrow(k) + where(arrived, constant(0.5, F32), 0.0)
         cross = sqrt(at_least(q, 0.0) * energy)
         spread = _spread(shape, energy)
         cosine, sine = direction(angles.load(at, lanes).view(I32))
         # (√q + X)² − m, with X = √energy·cosine
         excess = fma(cosine, fma(energy, cosine, cross + cross), -waiting)
-        work.state[at] = where(arrived, at_least(m + excess.to(F64), 0.0), 0.0)
+        work.state[at] = where(arrived, at_least(m + excess, 0.0), 0.0)
         work.inflow[at] = where(arrived, k + 0.5, k)
         shapes[at], proposals[at] = shape, spread * sine
         tests[at] = exponential(tests.load(at, lanes).view(I32))
@@ -129,7 +130,7 @@ def _retry(work: Workspace, left: Variable, pad: Value, stream: Stream, purpose:
             entries = work.rejected.load(at, lanes)
             words = stream.words(work.site.gather(entries), purpose, attempt.get())
             wide_shape = work.inflow.gather(entries)
-            shape = narrowed(wide_shape)
+            shape = _narrow(wide_shape)
             w = _spread(shape, exponential(words[1])) * direction(words[2])[1]
             margin = _margin(shape, w, exponential(words[3]))
             total = work.state.gather(entries) + _gamma(wide_shape, shape, w, margin)
@@ -141,7 +142,7 @@ def _retry(work: Workspace, left: Variable, pad: Value, stream: Stream, purpose:
                 left.add(count_bits(failed))
 
 
-def narrowed(value: Value) -> Value:
+def _narrow(value: Value) -> Value:
     """Float32, held to a range that has no subnormals, and no NaN to stall the retry loop."""
     return at_most(at_least(value, 1e-30).to(F32), 1e30)
 
@@ -160,7 +161,7 @@ def _margin(shape: Value, w: Value, test: Value) -> Value:
 def _gamma(wide_shape: Value, shape: Value, w: Value, margin: Value) -> Value:
     """The proposal, shrunk from Gamma(shape + 1) to Gamma(shape). Zero where it was rejected."""
     power = margin * (-1 / LN2) / shape
-    root = w.to(F64) + 1.0
-    shrink = exp2_widened(clip(power, _SMALLEST_POWER, 0.0))
+    root, least = w.to(wide_shape.kind) + 1.0, _SMALLEST_POWER[wide_shape.kind]
+    shrink = exp2(clip(power, least, 0.0), wide_shape.kind)
     draw = (wide_shape + 2 / 3) * root * (root * root) * shrink
-    return where((margin > 0.0) & (power > _SMALLEST_POWER), draw, 0.0)
+    return where((margin > 0.0) & (power > least), draw, 0.0)

@@ -12,11 +12,17 @@ from .philox import Purpose, Stream
 from .variates import uniform
 
 _LANES = 16
+_PIECE_SITES = 2**15
 
 
 def fill_uniform(values: np.ndarray, first_site: int, key: int, field_number: int) -> None:
     """Fill a contiguous array with numbers in (0, 1) that depend only on their global site."""
-    _fill(values.ctypes.data, values.size, first_site, key, field_number)
+    flat = values.reshape(-1)
+    piece = np.empty(min(flat.size, _PIECE_SITES))  # in float64, whatever the array holds
+    for start in range(0, flat.size, _PIECE_SITES):
+        count = min(flat.size - start, _PIECE_SITES)
+        _fill(piece.ctypes.data, count, first_site + start, key, field_number)
+        flat[start : start + count] = piece[:count]
 
 
 @inlined

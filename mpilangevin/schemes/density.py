@@ -6,12 +6,27 @@ from dataclasses import dataclass
 
 from ..lattice.frame import LANES
 from ..lattice.geometry import Lattice
+from ..lattice.passes import Passes
 from ..lattice.segment import Segment
-from ..lattice.stages import Coefficients, Program, SampledStage, Stage, next_of
+from ..lattice.stages import (
+    DENSE_SHARE_WITHOUT_INFLOW,
+    Coefficients,
+    Program,
+    SampledStage,
+    Stage,
+    next_of,
+)
 from ..models.base import Numbers
 from ..models.density import NEW_RHO, RHO, DensityModel, Kinetics
+from ..sampling.no_inflow import draw_without_inflow
+from ..sampling.workspace import Workspace, transform
 from ..simd.flow import branch
 from ..simd.values import F64, Value, any_lane, constant
+
+
+def has_no_inflow(c: Coefficients) -> Value:
+    """Whether there is noise and no source."""
+    return (c["sigma2"] > 0.0) & c["h"].equals(0.0)
 
 
 def end_step(kinetics: Kinetics, sites: Segment, c: Coefficients, new_rho: Value) -> None:
@@ -29,12 +44,47 @@ class DensityStage(SampledStage):
         return (RHO,)
 
     def finish_dead(self, sites: Segment, c: Coefficients) -> None:
-        zeros = constant(0, F64, LANES)
+        zeros = sites.as_stored(constant(0, F64, LANES))
         branch(
             any_lane(~sites.value(RHO).equals(0.0)),
             lambda: self.finish(sites, c, zeros),
             lambda: sites.store(NEW_RHO, zeros),
         )
+
+
+@dataclass(frozen=True)
+class LocalNoiseStage(DensityStage):
+    """One whose k comes from the source h alone. With h = 0, a far cheaper draw is exact.
+
+    Its `sampler_inputs` are None and a density, which `to_mean` turns into m.
+    """
+
+    def to_mean(self, c: Coefficients, rho: Value, is_quick: bool) -> Value:
+        return rho * c["m_per_rho"]
+
+    def from_draw(self, c: Coefficients, draw: Value, is_quick: bool) -> Value:
+        """What `finish` gets."""
+        return draw * c["scale"]
+
+    def sample(self, tile: Passes, c: Coefficients, work: Workspace, count: Value) -> None:
+        def in_general() -> None:
+            transform(work.state, count, lambda rho: self.to_mean(c, rho, False))
+            transform(work.inflow, count, lambda k: (c["h"] * c["k_per_alpha"]).spread(k.lanes))
+            DensityStage.sample(self, tile, c, work, count)
+            transform(work.state, count, lambda draw: self.from_draw(c, draw, False))
+
+        def without_inflow() -> None:
+            transform(work.state, count, lambda rho: self.to_mean(c, rho, True))
+            draw_without_inflow(work, count, tile.stream)
+            transform(work.state, count, lambda draw: self.from_draw(c, draw, True))
+
+        branch(has_no_inflow(c), without_inflow, in_general)
+
+    def all_alive(self, tile: Passes, c: Coefficients) -> Value:
+        return ~has_no_inflow(c)
+
+    def dense_share(self, c: Coefficients) -> float:
+        return DENSE_SHARE_WITHOUT_INFLOW
 
 
 def density_program(

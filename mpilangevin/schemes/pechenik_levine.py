@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..lattice.frame import LANES
 from ..lattice.geometry import Lattice
 from ..lattice.segment import Segment
 from ..lattice.stages import Coefficients, PlainStage, Program
 from ..models.base import Numbers, SettingError
 from ..models.density import NEW_RHO, RHO, DensityModel, Kinetics
 from ..simd.values import Value, fma, where
-from .density import DensityStage, density_program, end_step
+from .density import LocalNoiseStage, density_program, end_step
 from .linear import transition_coefficients
 
 _RK4_STABILITY = 2.785  # the largest decay rate times dt
@@ -44,19 +43,18 @@ class _RungeKuttaStage(PlainStage):
 
 
 @dataclass(frozen=True)
-class _LastStageAndNoise(DensityStage):
+class _LastStageAndNoise(LocalNoiseStage):
     def stencil_buffers(self) -> tuple[str, ...]:
         return (_INPUTS[-1],)
 
-    def sampler_inputs(self, sites: Segment, c: Coefficients) -> tuple[Value, Value]:
+    def sampler_inputs(self, sites: Segment, c: Coefficients) -> tuple[None, Value]:
         slope = _slope(self.kinetics, sites, c, _INPUTS[-1])
         rho = fma(slope, c["dt"] * _WEIGHTS[-1], sites.value("rk_sum"))
         sites.count_clipped(rho < 0.0)  # RK4 overshoots where b·ρ·dt nears 2
-        k = (c["h"] * c["k_per_alpha"]).spread(LANES)
-        return k, where(rho < 0.0, 0.0, rho) * c["m_per_rho"]
+        return None, where(rho < 0.0, 0.0, rho)
 
     def finish(self, sites: Segment, c: Coefficients, draw: Value) -> None:
-        end_step(self.kinetics, sites, c, draw * c["scale"])
+        end_step(self.kinetics, sites, c, draw)
 
 
 def program(model: DensityModel, p: Numbers, lattice: Lattice, dt: float) -> Program:

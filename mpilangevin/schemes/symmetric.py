@@ -8,29 +8,48 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..lattice.frame import LANES
 from ..lattice.geometry import Lattice
 from ..lattice.segment import Segment
 from ..lattice.stages import Coefficients, Program
 from ..models.base import Numbers, SettingError
 from ..models.density import RHO, DensityModel
+from ..simd.flow import Variable, branch
 from ..simd.values import Value, fma
-from .density import DensityStage, density_program, end_step
+from .density import LocalNoiseStage, density_program, end_step, has_no_inflow
 from .linear import transition_coefficients
 
 
 @dataclass(frozen=True)
-class _SymmetricStep(DensityStage):
-    def sampler_inputs(self, sites: Segment, c: Coefficients) -> tuple[Value, Value]:
-        diffused = fma(sites.neighbour_sum(RHO), c["hop"], sites.value(RHO) * c["stay"])
-        k = (c["h"] * c["k_per_alpha"]).spread(LANES)
-        return k, self._half_step(sites, c, diffused) * c["m_per_rho"]
+class _SymmetricStep(LocalNoiseStage):
+    """The half steps run on the sampler's arrays, unless they need another field of the site."""
+
+    def sampler_inputs(self, sites: Segment, c: Coefficients) -> tuple[None, Value]:
+        rho = fma(sites.neighbour_sum(RHO), c["hop"], sites.value(RHO) * c["stay"])
+        return None, self._half_step_at(sites, c, rho)
+
+    def to_mean(self, c: Coefficients, rho: Value, is_quick: bool) -> Value:
+        return self._half_step_packed(c, rho, is_quick) * c["m_per_rho"]
+
+    def from_draw(self, c: Coefficients, draw: Value, is_quick: bool) -> Value:
+        return self._half_step_packed(c, draw * c["scale"], is_quick)
 
     def finish(self, sites: Segment, c: Coefficients, draw: Value) -> None:
-        end_step(self.kinetics, sites, c, self._half_step(sites, c, draw * c["scale"]))
+        end_step(self.kinetics, sites, c, self._half_step_at(sites, c, draw))
 
-    def _half_step(self, sites: Segment, c: Coefficients, rho: Value) -> Value:
-        return self.kinetics.react(sites, c, rho, c["dt"] * 0.5)
+    def _half_step_packed(self, c: Coefficients, rho: Value, is_quick: bool) -> Value:
+        react = self.kinetics.react_quickly if is_quick else self.kinetics.react
+        return rho if self.kinetics.reads_other_fields else react(None, c, rho, c["dt"] * 0.5)
+
+    def _half_step_at(self, sites: Segment, c: Coefficients, rho: Value) -> Value:
+        if not self.kinetics.reads_other_fields:
+            return rho
+        new, arguments = Variable(rho), (sites, c, rho, c["dt"] * 0.5)
+        branch(
+            has_no_inflow(c),
+            lambda: new.set(self.kinetics.react_quickly(*arguments)),
+            lambda: new.set(self.kinetics.react(*arguments)),
+        )
+        return new.get()
 
 
 def program(model: DensityModel, p: Numbers, lattice: Lattice, dt: float) -> Program:

@@ -30,7 +30,7 @@ class _BarrierStep(SampledStage):
     def stencil_buffers(self) -> tuple[str, ...]:
         return ("rho",)
 
-    def sampler_inputs(self, sites: Segment, c: Coefficients) -> tuple[Value, Value]:
+    def sampler_inputs(self, sites: Segment, c: Coefficients) -> tuple[Value | None, Value]:
         barrier = _closest_barrier(sites)
         distance = 1.0 - abs(sites.value("rho"))
         neighbour_distances = fma(-barrier, sites.neighbour_sum("rho"), sites.neighbour_weight)
@@ -51,7 +51,9 @@ class _BarrierStep(SampledStage):
 class _WrightFisherStep(_BarrierStep):
     """The exact noise. The coefficients turn the same two inputs into θ₁ and x = u/2."""
 
-    def sample(self, tile: Passes, c: Coefficients, work: Workspace, count: Value) -> None:
+    needs_doubles = True
+
+    def draw(self, tile: Passes, c: Coefficients, work: Workspace, count: Value) -> None:
         draw_frequencies(work, count, tile.stream, c["theta"], tile.table)
 
 

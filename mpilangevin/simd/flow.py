@@ -12,7 +12,7 @@ class Variable:
     """A value that changes in a loop or a branch. A Python number starts an int64."""
 
     def __init__(self, initial: Operand) -> None:
-        self._first = as_value(initial, I64)
+        self._first = initial if isinstance(initial, Value) else as_value(initial, I64)
         with at_entry():  # LLVM keeps a slot in a register only if it is made there
             self._slot = builder().alloca(self._first.llvm.type)
         self.set(self._first)

@@ -26,6 +26,7 @@ from .values import (
 
 _BYTES = {U16: 2, I32: 4, F32: 4, I64: 8, F64: 8}
 _CACHE_LINE = 64
+_BYTE = ir.IntType(8)
 
 
 def aligned_zeros(count: int, dtype: Any = np.float64, *, lead: int = 0) -> np.ndarray:
@@ -59,9 +60,16 @@ class Pointer:
 
     def store_where(self, mask: Value, index: Operand, value: Value) -> None:
         """Store some lanes. The others' memory is not touched, so another thread may own it."""
+        value = as_value(value, self.kind)
         name = f"llvm.masked.store.{type_suffix(value)}.p0"
         target = self.llvm(index, value.lanes)
         call(name, ir.VoidType(), value.llvm, target, I32(_BYTES[self.kind]), mask.llvm)
+
+    def prefetch(self, index: Operand, count: int) -> None:
+        """Ask for these elements to be brought into the second cache. They need not exist."""
+        for offset in range(0, count, _CACHE_LINE // _BYTES[self.kind]):
+            address = builder().inttoptr((self + index + offset).address.llvm, _BYTE.as_pointer())
+            call("llvm.prefetch.p0", ir.VoidType(), address, I32(0), I32(2), I32(1))
 
     def gather(self, indices: Value) -> Value:
         vector = constant(0, self.kind, indices.lanes).llvm

@@ -1,4 +1,4 @@
-"""Moving chosen 64-bit lanes next to each other, and back.
+"""Moving chosen lanes next to each other, and back.
 
 This is the only code that depends on the instruction set: LLVM's portable form of it is slow on
 AVX2 and on AMD's AVX-512. Both functions touch a whole vector of memory, whatever the mask.
@@ -10,8 +10,10 @@ from llvmlite import ir
 
 from .memory import Pointer
 from .values import (
+    F32,
     I32,
     I64,
+    Kind,
     Value,
     builder,
     call,
@@ -22,23 +24,22 @@ from .values import (
     join,
     llvm_type,
     split,
+    type_suffix,
     where,
 )
 
 
 def pack(target: Pointer, value: Value, chosen: Value) -> None:
     """Store the lanes whose bit is set in `chosen`, one after another."""
-    words = Pointer(target.address, I64)
-    width = _register_lanes()
-    for number, part in enumerate(split(value.view(I64), width)):
+    words, width = _as_words(target)
+    for number, part in enumerate(split(value.view(words.kind), width)):
         before, bits = _part_of(chosen, number, width)
         words[before] = _move("compress", part, bits)
 
 
 def unpack(source: Pointer, chosen: Value, lanes: int) -> Value:
     """Undo `pack`. The lanes that were not chosen are zero."""
-    words = Pointer(source.address, I64)
-    width = _register_lanes()
+    words, width = _as_words(source)
     parts = []
     for number in range(lanes // width):
         before, bits = _part_of(chosen, number, width)
@@ -47,8 +48,11 @@ def unpack(source: Pointer, chosen: Value, lanes: int) -> Value:
     return join(parts).view(source.kind)
 
 
-def _register_lanes() -> int:
-    return 8 if cpu_has("avx512f") else 4 if cpu_has("avx2") else 1
+def _as_words(array: Pointer) -> tuple[Pointer, int]:
+    """The array as integers of its size, and how many of them a register holds."""
+    kind: Kind = I32 if array.kind in (I32, F32) else I64
+    register_bits = 512 if cpu_has("avx512f") else 256 if cpu_has("avx2") else kind.width
+    return Pointer(array.address, kind), register_bits // kind.width
 
 
 def _part_of(chosen: Value, number: int, width: int) -> tuple[Value, Value]:
@@ -58,29 +62,29 @@ def _part_of(chosen: Value, number: int, width: int) -> tuple[Value, Value]:
 
 
 def _move(direction: str, part: Value, bits: Value) -> Value:
-    if part.lanes == 8:
-        name = f"llvm.x86.avx512.mask.{direction}.v8i64"
-        zeros = constant(0, I64, 8).llvm
-        return Value(call(name, part.llvm.type, part.llvm, zeros, from_bits(bits, 8).llvm))
-    if part.lanes == 4:
-        halves = builder().bitcast(part.llvm, llvm_type(I32, 8))
-        order = _permutations(direction).load(bits * 8, 8).llvm
-        moved = call("llvm.x86.avx2.permd", halves.type, halves, order)
+    if cpu_has("avx512f"):
+        name = f"llvm.x86.avx512.mask.{direction}.{type_suffix(part)}"
+        zeros, mask = constant(0, part.kind, part.lanes), from_bits(bits, part.lanes)
+        return Value(call(name, part.llvm.type, part.llvm, zeros.llvm, mask.llvm))
+    if cpu_has("avx2"):
+        words = builder().bitcast(part.llvm, llvm_type(I32, 8))
+        order = _permutations(direction, part.lanes).load(bits * 8, 8).llvm
+        moved = call("llvm.x86.avx2.permd", words.type, words, order)
         return Value(builder().bitcast(moved, part.llvm.type))
     return part
 
 
-def _permutations(direction: str) -> Pointer:
-    """For each of the 16 masks of four lanes, the source of each 32-bit half lane."""
-    module, name = builder().module, f"mpilangevin_{direction}_order"
+def _permutations(direction: str, lanes: int) -> Pointer:
+    """For each mask of a register's lanes, the source of each of its eight 32-bit words."""
+    module, name, words = builder().module, f"mpilangevin_{direction}_{lanes}", 8 // lanes
     if name not in module.globals:
         order = []
-        for mask in range(16):
+        for mask in range(1 << lanes):
             if direction == "compress":
-                sources = ([lane for lane in range(4) if mask >> lane & 1] + [0] * 4)[:4]
+                sources = ([lane for lane in range(lanes) if mask >> lane & 1] + [0] * 8)[:lanes]
             else:
-                sources = [(mask % (1 << lane)).bit_count() for lane in range(4)]
-            order += [I32(2 * source + half) for source in sources for half in (0, 1)]
+                sources = [(mask % (1 << lane)).bit_count() for lane in range(lanes)]
+            order += [I32(words * source + word) for source in sources for word in range(words)]
         table = ir.GlobalVariable(module, ir.ArrayType(I32, len(order)), name)
         table.initializer = ir.Constant(table.value_type, order)
         table.global_constant, table.linkage, table.align = True, "private", 32

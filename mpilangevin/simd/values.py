@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -12,6 +13,7 @@ from llvmlite import ir
 
 BOOL, U16, I32, I64 = (ir.IntType(bits) for bits in (1, 16, 32, 64))
 F32, F64 = ir.FloatType(), ir.DoubleType()
+_LARGEST_FLOAT32 = 3.4e38
 
 Kind: TypeAlias = Any  # one of the six above; llvmlite has no type stubs
 Operand: TypeAlias = "Value | float"
@@ -177,8 +179,11 @@ def constant(number: float, kind: Kind, lanes: int = 0) -> Value:
 
 
 def as_value(operand: Operand, kind: Kind) -> Value:
+    """A Python number as this kind. A float Value takes it too, if it is the other float."""
     if isinstance(operand, Value):
-        return operand
+        return operand.to(kind) if operand.is_float and kind in (F32, F64) else operand
+    if kind == F32 and abs(operand) > _LARGEST_FLOAT32:
+        operand *= math.inf
     return (
         _held_constant(operand, kind) if kind in (F32, F64) and operand else constant(operand, kind)
     )
@@ -214,9 +219,14 @@ def lane_numbers(lanes: int, kind: Kind) -> Value:
 
 
 def _alike(*operands: Operand) -> list[Value]:
-    """Turn Python numbers and scalars into the type of the vectors among them."""
+    """Turn Python numbers and scalars into the type of the vectors among them.
+
+    Float32 and float64 vectors together give float64.
+    """
     values = [each for each in operands if isinstance(each, Value)]
-    kind, lanes = values[0].kind, max(each.lanes for each in values)
+    lanes = max(each.lanes for each in values)
+    kinds = [each.kind for each in values if each.lanes == lanes]
+    kind = F64 if F64 in kinds else kinds[0]
     return [as_value(each, kind).spread(lanes) for each in operands]
 
 
@@ -254,7 +264,7 @@ def trunc(value: Value) -> Value:
 
 def where(condition: Value, if_true: Operand, if_false: Operand) -> Value:
     """Choose lane by lane. Two Python numbers give float64."""
-    if not isinstance(if_false, Value):
+    if not isinstance(if_true, Value) and not isinstance(if_false, Value):
         if_true = as_value(if_true, F64)
     choices = (each.spread(condition.lanes).llvm for each in _alike(if_true, if_false))
     return Value(builder().select(condition.llvm, *choices))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+import functools
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -11,7 +11,8 @@ from ..config.settings import Config
 from ..models.base import SettingError
 from ..models.system.description import System
 from ..models.system.report import describe_system
-from .initial import initial_range
+from .initial import known_range
+from .single_precision import precision_warnings
 from .step_error import step_warning
 
 _MOST_CHECKED = 16  # of a scan's points, evenly spread
@@ -20,17 +21,18 @@ _MOST_CHECKED = 16  # of a scan's points, evenly spread
 def doubts_about(config: Config, points: Sequence[Config] = ()) -> list[str]:
     """Warnings about the config or, for a scan or a search, about its points.
 
-    Raises InputError if its initial fields make dt unstable.
+    Raises InputError if its initial fields make dt unstable, or single precision useless.
     """
     last = len(points) - 1
     chosen = sorted({last * n // (_MOST_CHECKED - 1) for n in range(_MOST_CHECKED) if points})
+    found: list[str] = []
     for each in [points[n] for n in chosen] or [config]:
         if isinstance(each.model, System):
             _largest_step(each, each.model)
+        rounding = precision_warnings(each)
         with suppress(InputError):  # an initial file that is gone, which a resume does not need
-            if warning := step_warning(each):
-                return [*config.warnings, warning]
-    return list(config.warnings)
+            found = found or [*rounding, *filter(None, [step_warning(each)])]
+    return [*config.warnings, *found]
 
 
 def how_it_was_read(config: Config) -> dict[str, str]:
@@ -41,11 +43,7 @@ def how_it_was_read(config: Config) -> dict[str, str]:
 
 
 def _largest_step(config: Config, system: System) -> float:
-    def start_of(name: str) -> tuple[float, float]:
-        with suppress(InputError):  # reported where the file is needed
-            return initial_range(config, name)
-        return math.nan, math.nan
-
+    start_of = functools.partial(known_range, config)
     try:
         return system.checked_step(config.lattice, config.dt, config.t_max, start_of)
     except SettingError as error:

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import math
+from contextlib import suppress
+
 import numpy as np
 
+from .._errors import InputError
 from ..config.settings import Config, Initial
 from ..config.starts import value_range
 from ..lattice.stepper import Stepper
@@ -79,6 +83,15 @@ def initial_range(config: Config, name: str) -> tuple[float, float]:
         pieces = (piece for piece in formula_pieces(config, name))
     extremes = [extreme for piece in pieces for extreme in (piece.min(), piece.max())]
     return float(min(extremes)), float(max(extremes))
+
+
+def known_range(config: Config, name: str) -> tuple[float, float]:
+    """As `initial_range`, but NaN if the values are random, or cannot be read."""
+    start = config.initial.get(name)
+    if start is not None and not (start.kind == "formula" and is_random(config, name)):
+        with suppress(InputError):  # which is reported where the values are needed
+            return initial_range(config, name)
+    return math.nan, math.nan
 
 
 def file_starts(config: Config) -> dict[str, Initial]:

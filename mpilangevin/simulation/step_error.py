@@ -20,6 +20,7 @@ from ..formulas.cancellation import without_cancellation
 from ..lattice.geometry import Lattice
 from ..lattice.stepper import Stepper
 from ..models.custom import Custom
+from ..models.system.conversion import as_system_text
 from ..schemes import build_program
 from .initial import initial_range
 
@@ -56,7 +57,10 @@ def step_warning(config: Config) -> str | None:
             break
     else:
         advice = f"Even dt = {dt:g} is not within 1%, so check that the equation stays finite"
-    return f"time.dt: {config.dt:g} is too long for this reaction term. {where}. {advice}"
+    return (
+        f"time.dt: {config.dt:g} is too long for this reaction term. {where}. {advice}. Or run the "
+        f"equal system, which follows any drift:\n\n{as_system_text(config.model, p)}\n"
+    )
 
 
 def _round_down(number: float) -> float:

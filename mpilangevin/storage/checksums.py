@@ -15,10 +15,11 @@ _SITES_AT_ONCE = 2**15
 
 
 def checksum_of(values: np.ndarray, first_site: int = 0) -> int:
-    """The sum over consecutive sites of their bits, mixed with the site's number."""
-    bits, total = np.asarray(values, np.float64).reshape(-1).view(np.uint64), 0
-    for start in range(0, bits.size, _SITES_AT_ONCE):
-        piece, first = bits[start : start + _SITES_AT_ONCE], first_site + start
+    """The sum over consecutive sites of their bits as float64, mixed with the site's number."""
+    flat, total = np.asarray(values).reshape(-1), 0
+    for start in range(0, flat.size, _SITES_AT_ONCE):
+        piece = flat[start : start + _SITES_AT_ONCE].astype(np.float64, copy=False).view(np.uint64)
+        first = first_site + start
         odd_weights = np.arange(2 * first + 1, 2 * (first + piece.size), 2, dtype=np.uint64)
         total += int(((piece ^ (piece >> np.uint64(32))) * odd_weights).sum())
     return total % MODULUS

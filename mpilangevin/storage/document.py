@@ -57,7 +57,9 @@ def in_group(name: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarra
     return {f"{name}/{path}": values for path, values in arrays.items()}
 
 
-def image_of(document: Document, field_shapes: Mapping[str, tuple[int, ...]]) -> FileImage:
+def image_of(
+    document: Document, field_shapes: Mapping[str, tuple[int, ...]], field_type: str = "<f8"
+) -> FileImage:
     """The whole file, with contiguous room for each field."""
     image = FileImage()
     with h5py.File(image, "w", libver=HDF5_LAYOUT) as file:
@@ -81,7 +83,7 @@ def image_of(document: Document, field_shapes: Mapping[str, tuple[int, ...]]) ->
             settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
             settings.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
             dataset = file.create_dataset(
-                f"fields/{name}", shape, "<f8", dcpl=settings, fill_time="never"
+                f"fields/{name}", shape, field_type, dcpl=settings, fill_time="never"
             )
             image.field_offsets[name] = dataset.id.get_offset()
     return image

@@ -35,6 +35,10 @@ class Slabs:
     first_plane: int
 
     @property
+    def stored_type(self) -> str:
+        return f"<f{next(iter(self.fields.values())).itemsize}"
+
+    @property
     def first_site(self) -> int:
         return self.first_plane * math.prod(self.shape[1:])
 
@@ -66,7 +70,7 @@ def write_fields(
     def prepare() -> tuple[Path, dict[str, int]]:
         document = make_document()
         document = dataclasses.replace(document, info={**document.info, "checksums": checksums})
-        image = image_of(document, dict.fromkeys(slabs.fields, slabs.shape))
+        image = image_of(document, dict.fromkeys(slabs.fields, slabs.shape), slabs.stored_type)
         return write_aside(path, image), image.field_offsets
 
     aside, offsets = team.on_root(prepare)
@@ -111,9 +115,12 @@ def _fill(team: Team, path: Path, aside: Path, slabs: Slabs, offsets: Mapping[st
 
 def _flat_pieces(slabs: Slabs, offsets: Mapping[str, int]) -> Iterator[tuple[int, np.ndarray]]:
     for name, values in slabs.fields.items():
-        flat = values.reshape(-1).astype("<f8", copy=False)
+        flat = values.reshape(-1).astype(slabs.stored_type, copy=False)
         for start in range(0, flat.size, PIECE_SITES):
-            yield offsets[name] + 8 * (slabs.first_site + start), flat[start : start + PIECE_SITES]
+            yield (
+                offsets[name] + flat.itemsize * (slabs.first_site + start),
+                flat[start : start + PIECE_SITES],
+            )
 
 
 def _write_through_hdf5(team: Team, file_name: str, slabs: Slabs) -> None:

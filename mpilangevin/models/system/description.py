@@ -38,8 +38,6 @@ MOST_VARYING_PARAMETERS = 16  # random ones, and stored ones, each
 class Stored:
     """A parameter with a value for each site. It is kept, and checkpointed, as a field is."""
 
-    setting: Any  # how the config names the values
-
 
 # A number, the text of a formula, a law to draw from, or stored values.
 ParameterValue: TypeAlias = float | str | Disorder | Stored
@@ -89,7 +87,7 @@ class System(Model):
             **settings,
             **dict(self.values),
             **{name: each.as_setting() for name, each in self.of_kind(Disorder).items()},
-            **{name: each.setting for name, each in self.of_kind(Stored).items()},
+            **dict.fromkeys(self.of_kind(Stored)),  # which the config fills in
         }
 
     def vocabulary(self) -> Vocabulary:

@@ -10,14 +10,14 @@ import functools
 import operator
 from collections.abc import Sequence
 
-from ...formulas.simplifying import terms_of, total
+from ...formulas.simplifying import terms_of, total, with_shared_reciprocals
 from ...formulas.tree import TIME, ZERO, Formula, apply, name
 from ...formulas.vectors import record
 from ...lattice.frame import LANES, LARGEST_VALUE, SMALLEST_VALUE, TOO_STIFF
 from ...lattice.segment import Segment
 from ...models.site_formulas import SiteValues
 from ...models.system.reactions import Reaction
-from ...sampling.maths import exp_and_expm1
+from ...sampling.maths import exp_and_expm1_alike, reciprocal
 from ...simd.flow import Variable, repeat_while, when
 from ...simd.values import (
     F64,
@@ -31,11 +31,12 @@ from ...simd.values import (
     sqrt,
     where,
 )
-from .state import Bounds, TileState, source_share
+from .state import Bounds, TileState, rounding_of, source_share
 
 MOST_ATTEMPTS = 2**18  # at sub-steps, for one site in one half step
 _SHORTEST_SHARE = 2.0**-40  # a sub-step this short is always taken: it steps over a jump
 _LARGEST_GROWTH = 300.0  # as a power of e; keeps the closed form's products finite
+_NEGLIGIBLE_RATE = 1e-18
 _SLOW_CHANGE = 0.05
 _ROUNDING = 1e-14
 
@@ -58,11 +59,12 @@ def react(
     reaction: Reaction, state: TileState, sites: Segment, elapsed: Value, span: Value
 ) -> None:
     """Move the reaction's fields on by the time `span`, from when `elapsed` of the step is over."""
-    values = state.values(sites, elapsed)
-    if reaction.polynomial is None:
-        ends = _Integration(reaction, state, sites, values, span).result()
+    if reaction.polynomial is None:  # an error estimate needs more digits than float32 has
+        ends = _Integration(
+            reaction, state, sites, state.values(sites, elapsed, F64), span
+        ).result()
     else:
-        ends = [_closed_form(reaction, state, sites, values, span)]
+        ends = [_closed_form(reaction, state, sites, state.values(sites, elapsed), span)]
     for field, value in zip(reaction.fields, ends, strict=True):
         state.put_field(sites, field, value)
 
@@ -78,28 +80,43 @@ def _with_source(
     return drift + source * (1 - name(share))
 
 
+def polynomial_flow(coefficients: Sequence[Value | None], span: Value, u: Value) -> Value:
+    """u after the time `span` under c₀ + c₁u or c₁u + c₂u². None stands for a coefficient of 0."""
+    c0, c1, c2 = coefficients
+    # The effective time is gain_less_one / rate. Its division is joined with that of the crowding.
+    top, rate, gain_less_one = u, constant(1, F64), span
+    if c1 is not None:
+        gain, gain_less_one = exp_and_expm1_alike(at_most(c1 * span, _LARGEST_GROWTH))
+        is_zero = abs(c1) < _NEGLIGIBLE_RATE
+        rate, gain_less_one = where(is_zero, 1.0, c1), where(is_zero, span, gain_less_one)
+        if not c1.lanes:
+            rate, gain_less_one = constant(1, F64), gain_less_one / rate
+        top = u * gain
+    if c0 is not None:
+        return fma(c0, gain_less_one / rate, top)
+    if c2 is None:
+        return top if c1 is None else fma(c1, 0.0, top)  # which passes a NaN on
+    bottom = fma(-c2 * gain_less_one, u, rate)
+    return where(bottom * rate <= 0.0, LARGEST_VALUE, top * rate * reciprocal(bottom))
+
+
 def _closed_form(
     reaction: Reaction, state: TileState, sites: Segment, values: SiteValues, span: Value
 ) -> Value:
     assert reaction.polynomial is not None
     (field,), (c0, c1, c2) = reaction.fields, reaction.polynomial
     u, c0 = values(name(field)), _with_source(c0, field, state, sites, values)
-    new, effective_time = u, span
-    if c1 != ZERO:
-        rate = values(c1)
-        gain, gain_less_one = exp_and_expm1(at_most(rate * span, _LARGEST_GROWTH))
-        effective_time = where(abs(rate) < SMALLEST_VALUE, span, gain_less_one / rate)
-        new = u * fma(rate, 0.0, gain)  # which passes a NaN on
-    if c0 != ZERO:
-        new = fma(values(c0), effective_time, new)
-    if c2 != ZERO:
-        crowding = fma(-values(c2) * effective_time, u, 1.0)
-        new = where(crowding <= 0.0, LARGEST_VALUE, new / crowding)
-    if not (bounds := Bounds(state.equations[field], values, state.c)):
+    new = polynomial_flow(
+        [None if each == ZERO else values(each) for each in (c0, c1, c2)], span, u
+    )
+    bounds, barriers = (
+        Bounds(state.equations[field], values, state.c),
+        state.equations[field].barriers(),
+    )
+    if not bounds or c0 == ZERO and barriers == {"low": ZERO}:  # which such a flow cannot cross
         return new
     confined = bounds.confine(new)
-    if c0 != ZERO or state.equations[field].barriers() != {"low": ZERO}:
-        sites.count_clipped(abs(confined - new) > abs(u) * 1e-9)
+    sites.count_clipped(abs(confined - new) > abs(u) * rounding_of(u))
     return bounds.if_resting(u, u, confined)
 
 
@@ -112,10 +129,11 @@ class _Integration:
         self._sites, self._span, self._tolerance = sites, span, state.c["tolerance"]
         self._fields, self._start_time = reaction.fields, values.time
         equations = [state.equations[field] for field in reaction.fields]
-        self._drifts = [_with_source(x.drift, x.field, state, sites, values) for x in equations]
+        drifts = [_with_source(x.drift, x.field, state, sites, values) for x in equations]
         self._bounds = [Bounds(each, values, state.c) for each in equations]
-        self._is_timed = values.is_time(TIME) and any(TIME in each.names for each in self._drifts)
+        self._is_timed = values.is_time(TIME) and any(TIME in each.names for each in drifts)
         changing = {*reaction.fields, *[TIME] * self._is_timed}
+        self._drifts = with_shared_reciprocals(drifts, changing)
         # What does not change in the meantime is worked out once.
         parts = (node for each in self._drifts for node in each.nodes())
         self._fixed = {node: values(node) for node in parts if node.names.isdisjoint(changing)}

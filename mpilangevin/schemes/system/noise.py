@@ -92,17 +92,17 @@ class _Noise:
         def terms(sites: Segment, count: bool) -> tuple[Value, Value, Value, Value]:
             """The distance to the barrier, what the source adds, the unit, and where to draw."""
             u, values, bounds = self._look_at(sites)
-            added = constant(0, F64, LANES)
+            added = constant(0, F64)
             if self._equation.source != ZERO:
                 share = self._state.get(sites, source_share(self._field))
                 added = values(self._equation.source) * (self._state.c["dt"] * side) * share
             distance, scale = bounds.distance(u), self._variance(sites, count) * 0.5
             return distance, added, scale, ~(scale <= (distance + added) * _FAINTEST)
 
-        def inputs(sites: Segment) -> tuple[Value, Value]:
+        def inputs(sites: Segment) -> tuple[Value | None, Value]:
             distance, added, scale, is_drawn = terms(sites, count=True)
-            per_unit = where(is_drawn, 1.0 / scale, 0.0)
-            return added * per_unit, distance * per_unit
+            k, m = (where(is_drawn, each * (1.0 / scale), 0.0) for each in (added, distance))
+            return None if self._equation.source == ZERO else k.spread(LANES), m
 
         def sample(work: Workspace, count: Value) -> None:
             if self._equation.source == ZERO:
@@ -128,13 +128,14 @@ class _Noise:
         """The exact law, by the table of ancestors."""
         table = self._state.tile.table + self._state.c[f"{self._field}'s table"].to(I64)
         self._state.tile.sample(
-            lambda sites: (constant(0, F64, LANES), self._minority(sites)),
+            lambda sites: (constant(0, F64), self._minority(sites)),
             lambda work, count: draw_frequencies(
                 work, count, self._stream, constant(0, F64), table
             ),
             self._put_minority,
             None,
             DENSE_SHARE,
+            kind=F64,
         )
 
     def weak_genetic_drift(self) -> None:
@@ -152,9 +153,9 @@ class _Noise:
             scale = (1.0 - minority) * state.get(sites, TIME_PER_ROUND) * 0.5
             return minority, scale, state.get(sites, ROUNDS) > attempt.get().to(F64)
 
-        def inputs(sites: Segment) -> tuple[Value, Value]:
+        def inputs(sites: Segment) -> tuple[None, Value]:
             minority, scale, is_drawn = terms(sites)
-            return constant(0, F64, LANES), where(is_drawn, minority / scale, 0.0)
+            return None, where(is_drawn, minority / scale, 0.0)
 
         def finish(sites: Segment, draw: Value) -> None:
             _, scale, is_drawn = terms(sites)

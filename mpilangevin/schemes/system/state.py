@@ -12,10 +12,15 @@ from ...lattice.segment import Segment
 from ...lattice.stages import Coefficients
 from ...models.site_formulas import SiteValues, Vocabulary
 from ...models.system.equation import Equation
-from ...simd.values import Value, where
+from ...simd.values import F64, Kind, Value, where
 
 # Two more arrays, in which a Wright–Fisher step keeps its rounds.
 ROUNDS, TIME_PER_ROUND = "rounds left", "time per round"
+
+
+def rounding_of(field: Value) -> float:
+    """A relative change that is surely more than rounding."""
+    return 1e-9 if field.kind == F64 else 1e-5
 
 
 def source_share(field: str) -> str:
@@ -52,22 +57,27 @@ class TileState:
 
     def put_field(self, sites: Segment, name: str, value: Value) -> None:
         """A blow-up is noted at once, since a later barrier or sampler could hide it."""
+        value = value.to(self.tile.real)
         sites.note(BLOW_UP, ~(abs(value) < LARGEST_VALUE))
         self.put(sites, name, value)
 
-    def values(self, sites: Segment, elapsed: Value | float) -> SiteValues:
+    def values(
+        self, sites: Segment, elapsed: Value | float, kind: Kind | None = None
+    ) -> SiteValues:
         """Local formulas of the fields as they now are, when this share of the step has passed."""
         names = (*self.vocabulary.fields, *(x.name for x in self.vocabulary.random_parameters))
-        return SiteValues(
-            self.vocabulary, sites, self.c, elapsed, {x: self.get(sites, x) for x in names}
-        )
+        given = {each: self.get(sites, each).to(kind or self.tile.real) for each in names}
+        return SiteValues(self.vocabulary, sites, self.c, elapsed, given)
 
 
 class Bounds:
     """A field's barriers, inside a kernel."""
 
     def __init__(self, equation: Equation, values: SiteValues, c: Coefficients) -> None:
-        self._ends = {end: values(barrier) for end, barrier in equation.barriers().items()}
+        # As the field is stored, or it could never be on one.
+        self._ends = {
+            end: values.as_stored(barrier) for end, barrier in equation.barriers().items()
+        }
         self.low, self.high = self._ends.get("low"), self._ends.get("high")
         # Nothing equals NaN.
         self._resting_places = [

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ...formulas.tree import ZERO, apply
-from ...lattice.frame import SMALLEST_VALUE
 from ...lattice.passes import Passes
 from ...lattice.stages import Coefficients, Stage, next_of, track_life
 from ...models.site_formulas import SiteValues, Vocabulary
@@ -14,6 +13,7 @@ from ...models.system.reactions import Reaction
 from ...simd.flow import loop, when
 from ...simd.values import F64, I64, where
 from .drift import react
+from .fused import can_fuse, react_with_noise
 from .noise import add_noise, share_for_noise
 from .state import TileState, held_names, source_share
 from .transport import transported
@@ -36,16 +36,20 @@ class SystemStep(Stage):
     def sweep_tile(self, tile: Passes, c: Coefficients) -> None:
         state = TileState(self.equations, self.vocabulary, tile, c)
         self._transport(state)
+        streams = {each.field: index for index, each in enumerate(self.equations)}
+        fused = [each for each in self.reactions if can_fuse(each, state)]
+        for reaction in fused:
+            react_with_noise(reaction, state, streams.pop(reaction.fields[0]))
         # With no noise to come between them, the two halves are one.
         halves = tile.is_noisy.to(I64) + 1
         share = 1.0 / halves.to(F64)
         with loop(0, halves) as half:
-            for reaction in self.reactions:
+            for reaction in (each for each in self.reactions if each not in fused):
                 with tile.each_segment() as sites:
                     react(reaction, state, sites, half.to(F64) * share, c["dt"] * share)
             with when(half + 1 < halves):
-                for stream_index, equation in enumerate(self.equations):
-                    add_noise(equation, state, stream_index)
+                for field, stream_index in streams.items():
+                    add_noise(state.equations[field], state, stream_index)
         self._store(state)
 
     def _transport(self, state: TileState) -> None:
@@ -67,6 +71,6 @@ class SystemStep(Stage):
             new = {}
             for name in self.vocabulary.fields:
                 value = state.get(sites, name)
-                new[name] = where(abs(value) < SMALLEST_VALUE, 0.0, value)
+                new[name] = where(abs(value) < sites.smallest, 0.0, value)
                 sites.store_finite(next_of(name) if sites.has(next_of(name)) else name, new[name])
             track_life(sites, state.c, self.order_parameter, new)

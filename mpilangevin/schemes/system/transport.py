@@ -14,9 +14,8 @@ from ...models.system.equation import Equation
 from ...models.system.typical import CELL_VOLUME
 from ...simd.flow import when
 from ...simd.values import F64, Value, any_lane, at_least, at_most, constant, fma, sqrt, where
-from .state import Bounds, TileState
+from .state import Bounds, TileState, rounding_of
 
-_ROUNDING = 1e-9
 _BACKWARD_LIMIT = -1e-3  # of dt times the rate, where a negative diffusivity is no rounding error
 
 
@@ -39,7 +38,7 @@ def transported(
     if not (bounds := Bounds(equation, values, state.c)):
         return moved
     confined = bounds.confine(moved)
-    sites.count_clipped(abs(confined - moved) > abs(u) * _ROUNDING)
+    sites.count_clipped(abs(confined - moved) > abs(u) * rounding_of(u))
     return confined
 
 
@@ -95,7 +94,9 @@ def _check_stability(
         own = at_least(diffusivity, speeds[axis] * dx * 0.5) if axis < len(speeds) else diffusivity
         rate = fma(own, 2.0 / (dx * dx), rate)
     is_backward = diffusivity * (state.c["dt"] / (sites.mesh[0] * sites.mesh[0])) < _BACKWARD_LIMIT
-    is_unstable = (rate * state.c["dt"] > 1 + _ROUNDING) & sites.is_valid
+    is_unstable = (
+        rate * state.c["dt"] > 1 + rounding_of(values(name(equation.field)))
+    ) & sites.is_valid
     sites.note(UNSTABLE, is_unstable | is_backward)
     with when(any_lane(is_unstable) & sites.is_before_failure):
         state.tile.report_rate(where(is_unstable, rate, 0.0))

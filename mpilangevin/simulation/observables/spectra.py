@@ -15,7 +15,7 @@ import numpy as np
 
 from ...config.measurements import SpectrumRequest
 from ...lattice.geometry import Lattice, slab_of
-from ...lattice.reductions import as_doubles, folded_power
+from ...lattice.reductions import folded_power
 from ...parallel.arrays import columns_to_rows, rows_to_columns
 from .base import Requested, Size
 from .shells import Shells, added, most_shells
@@ -69,7 +69,7 @@ class Spectrum(Requested[SpectrumRequest, _Sums]):
         )
 
     def reduce(self, values: np.ndarray) -> _Sums:
-        power = self._power(as_doubles(values))
+        power = self._power(np.asarray(values, float))
         if self.team.is_root:
             power[0, 0] = 0.0  # which takes the mean off
         return self._k.sums(power), self._r.sums(self._correlations(power))

@@ -1,0 +1,240 @@
+"""A system's parameters, its messages, and its bits on several ranks."""
+
+import random
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from harness import assert_same_bits, command, config, run, run_on_ranks, system, write_config
+from scipy import stats
+
+import mpilangevin
+from mpilangevin.config.loading import load_config
+
+LAWS = {
+    "r": {"random": [0.5, 0.9]},
+    "n": {"normal": [1, 2]},
+    "c": {"choice": [-1, 0, 4], "weights": [1, 0, 3]},
+    "e": {"random": [0, 1], "every": 0.5},
+    "s": {"random": [0, 1], "every": 0.5, "shared": True},
+}
+ZEROS = {name.upper(): 0 for name in LAWS}
+
+
+def integrals(**more):
+    """Each field adds up its parameter over time."""
+    return system(
+        {name.upper(): name for name in LAWS}, (100, 200), 2, p=LAWS, initial=ZEROS, **more
+    )
+
+
+def test_random_parameters_follow_their_laws_and_are_held_or_redrawn():
+    results = run(integrals())
+    r, n, c, e, s = (results.field(name).ravel() / 2 for name in ZEROS)
+    assert stats.kstest(r, stats.uniform(0.5, 0.4).cdf).pvalue > 1e-4
+    assert stats.kstest(n, stats.norm(1, 2).cdf).pvalue > 1e-4
+    assert stats.kstest(n, stats.norm(1, 2.2).cdf).pvalue < 1e-4
+    assert (
+        set(c.round(9)) == {-1, 4}
+        and stats.binomtest(int((c > 0).sum()), c.size, 0.75).pvalue > 1e-4
+    )
+    assert e.var() == pytest.approx(1 / 12 / 4, rel=0.05)  # the mean of four draws
+    assert np.ptp(s) == 0 and abs(np.corrcoef([r, n, c, e])[np.triu_indices(4, 1)]).max() < 0.03
+    assert not np.array_equal(run(integrals(first_replica=1)).field("R"), results.field("R"))
+
+
+def test_disorder_survives_a_resume_and_a_reordered_config():
+    whole = run(integrals())
+    run(integrals(), directory="cut", overrides={"time.t_max": 0.7})
+    reordered = integrals()
+    reordered["model"] = dict(reversed(reordered["model"].items()))
+    resumed = run(reordered, directory="cut", resume=True)
+    assert all(np.array_equal(resumed.field(name), whole.field(name)) for name in ZEROS)
+
+
+def test_formulas_and_arrays_as_parameters():
+    values = np.random.default_rng(0).random((6, 21))
+    np.save("k.npy", values)
+    p = {"k": {"file": "k.npy"}, "m": values**2, "w": "2*pi/T", "T": 4, "f": "k*x + y*cos(w*t)"}
+    equations = {"u": "f + m", "v": "lap(k)"}
+    settings = system(
+        equations, (6, 21), 0.5, p=p, dx=[0.5, 2], boundary=["reflecting", "periodic"]
+    )
+    run(settings, directory="out")
+    Path("k.npy").unlink()
+    results = mpilangevin.resume("out", overrides={"time.t_max": 1})
+    x, y = np.indices((6, 21)) * np.array([0.5, 2])[:, None, None]
+    np.testing.assert_allclose(results.field("u"), 1 + values * x + y * 2 / np.pi + values**2, 1e-6)
+    padded = np.pad(values, ((1, 1), (0, 0)), "edge")
+    across = np.roll(values, 1, 1) + np.roll(values, -1, 1) - 2 * values
+    np.testing.assert_allclose(results.field("v"), 1 + np.diff(padded, 2, 0) / 0.25 + across / 4)
+    assert set(results.series) == {"t", "step", "u", "u_error", "v", "v_error"}
+
+
+def test_any_identifier_is_a_name():
+    p = {"lambda": 1, "\u00b5": 2, "E": 3, "e": 4, "x": 5, "t": 6, "gamma": 7, "pi": 3}
+    equations = {"I": "lambda + \u03bc + E*e + x*t", "N": "gamma\n + pi", "\u03c1": "I - I"}
+    results = run(system(equations, (1,), p=p, measure={"order_parameter": "N"}))
+    assert [results[name][-1] for name in equations] == pytest.approx([46, 11, 1])
+    assert mpilangevin.resume(results.directory).field().item() == pytest.approx(11)
+
+
+def test_a_built_in_model_with_a_varying_parameter_offers_a_system_that_runs():
+    for name, value in (("manna", {"random": [0.5, 0.9]}), ("voter", "0.1*sin(x)")):
+        with pytest.raises(mpilangevin.InputError, match="model.a: must be a number") as caught:
+            run(config(name, p={"a": value}))
+        pasted = str(caught.value).partition("\n\n")[2]
+        Path("pasted.yaml").write_text(
+            f"{pasted}lattice: {{shape: 8}}\ntime: {{dt: 0.1, t_max: 1}}"
+        )
+        assert load_config("pasted.yaml").as_dict()["model"]["a"] in (value, "0.1 * sin(x)")
+
+
+@pytest.mark.parametrize(
+    ("equations", "more", "message"),
+    [
+        (
+            "growht*u",
+            {"p": {"growth": 1}},
+            "equations.u: unknown name growht. Did you mean growth?",
+        ),
+        ("u + u*eta**2", {}, "the noise eta is squared, or in another power"),
+        ("u + exp(eta)", {}, "is inside the function exp.*character 5: `exp"),
+        ({"u": "eta", "v": "eta"}, {}, "equations.v: the noise eta is also in the equation of u"),
+        ("lap(lap(u))", {}, "lap takes a local formula"),
+        ("div(u)", {}, "div is for conserved noise alone"),
+        ("ddy(u)", {}, "uses ddy, but the lattice has only 1 axis"),
+        ("7*lap(u)", {}, r"time.dt: 0.1 is unstable.*largest stable dt is 0.0714285$"),
+        ("D*lap(u)", {"p": {"D": {"random": [1, 8]}}}, "largest stable dt is 0.0625"),
+        ("lap(u**2)", {"initial": {"u": "x/6.3"}}, "largest stable dt is 0.025"),
+        ("20*ddx(u)", {}, "largest stable dt is 0.05"),
+        ("-lap(u)", {}, "diffuses backwards"),
+        ({"u": "ddx(v)", "v": "ddx(u)"}, {}, "no dt is stable"),
+        ("sqrt(u)*eta", {"initial": {"u": -1}}, "initial.u: must not be negative"),
+        ("sqrt(u*(0.5-u))*eta", {}, r"initial.u: sets u to 1, outside its range \[0, 0.5\]"),
+        ("sqrt(u - 1)*eta", {"boundary": "absorbing"}, "lattice.boundary"),
+        ("sqrt(s)*eta", {"p": {"s": -1}}, "variance is negative"),
+        ("u/K", {"p": {"K": 0}}, "divides by zero"),
+        ("a*u", {"p": {"a": "b", "b": "2*a"}}, "model.a: is defined in a circle"),
+        ("a*u", {"p": {"a": "u"}}, "model.a: unknown name u"),
+        ("a*u", {"p": {"a": {"normal": [0]}}}, "model.a.normal: must be"),
+        ("a*u", {"p": {"a": {"random": [0, 1], "every": 0.01}}}, "shorter than one step"),
+        ("u", {"p": {"u": 1}}, "model.u: is a field"),
+        ("eta*u", {"p": {"eta": 1}}, "are the noises"),
+        ({"t": "1"}, {}, "no field may be called t"),
+        ({f"u{n}": "1" for n in range(17)}, {}, "1 to 16 fields"),
+        (
+            "p9*u",
+            {"p": {"p0": "x"} | {f"p{n + 1}": "+".join([f"p{n}"] * 9) for n in range(9)}},
+            "limit",
+        ),
+        ("u", {"measure": {"order_parameter": "v"}}, "v is not a field"),
+    ],
+    ids=lambda each: each[:16] if isinstance(each, str) else "",
+)
+def test_bad_systems_are_explained(equations, more, message):
+    with pytest.raises(mpilangevin.InputError, match=message):
+        run(system(equations, **more), directory="out")
+    assert not Path("out").exists()
+
+
+def test_random_equations_are_read_or_refused():
+    rng, read = random.Random(5), 0
+    leaves = ["u", "v", "u", "a", "0", "1", "x", "t", "eta", "1e-200", "64", "0.5"]
+    forms = [
+        "{} + {}",
+        "{} - {}",
+        "({})*({})",
+        "({})/({})",
+        "({})**({})",
+        "min({}, {})",
+        "({}) < ({})",
+    ]
+    forms += ["sqrt({})*eta", "log({})", "exp({})", "abs({})", "lap({})", "ddx({})", "div({}*eta2)"]
+
+    def text(depth):
+        return (
+            rng.choice(forms).format(text(depth - 1), text(depth - 1))
+            if depth
+            else rng.choice(leaves)
+        )
+
+    for _ in range(400):
+        p = {"a": rng.choice([0, -1, 2]), "calculus": rng.choice(["ito", "stratonovich"])}
+        try:
+            load_config(system({"u": text(rng.randint(1, 3)), "v": "u"}, p=p))
+        except mpilangevin.InputError as error:
+            assert re.match(r"config: (model|time|initial)", str(error))
+        else:
+            read += 1
+    assert read > 100
+
+
+def test_check_shows_how_it_read_the_equations():
+    equations = {
+        "u": "lap(u) + u*v + sqrt(v*u)*eta1",
+        "v": "v*(1-v) + sqrt(v*(1-v))*eta2",
+        "w": "u",
+    }
+    result = command("check", write_config(system(equations, p={"spare": 1})))
+    for line in (
+        "field u: range [0, inf); square-root noise, exact",
+        "field v: range [0, 1]; Wright-Fisher noise, exact",
+        "field w: range (-inf, inf); no noise",
+        "absorbing state: u = 0",
+        "largest stable dt: 0.5",
+    ):
+        assert line in result.stdout
+    assert "warning: model.spare: is unused" in result.stderr
+
+
+def random_system(rng):
+    drifts = [
+        "{u}*(1-{u})",
+        "0.1 + a*{v} - {u}**3",
+        "{v}/(0.02+{v}) - 40*{u}",
+        "a*{u} + 0.1*cos(t+x)**2",
+    ]
+    noises = [
+        "sqrt({u})*{eta}",
+        "sqrt({u}*(1-{u})*(0.1+{v}**2))*{eta}",
+        "0.3*{u}*{eta}",
+        "div(0.1*{eta})",
+    ]
+    moves = ["0.5*lap({u})", "lap(a*{u}) - ddx({u})", "0.3*lap({u}) + 0.01*grad2({v})", "0"]
+    equations = {
+        u: " + ".join(rng.choice(each) for each in (drifts, noises, moves)).format(
+            u=u, v=v, eta=eta
+        )
+        for u, v, eta in (("u", "v", "eta1"), ("v", "u", "eta2"))
+    }
+    shape = rng.choice([(131,), (13, 19)])
+    boundary = {name: rng.choice(["periodic", "reflecting", "absorbing"]) for name in "uv"}
+    p = {"a": {"random": [0.2, 0.6], "every": 0.3}}
+    initial = {name: {"random": [0, 0.9]} for name in "uv"}
+    settings = system(equations, shape, 0.8, 0.05, p, boundary=boundary, initial=initial)
+    return settings | {"precision": rng.choice(["double", "single"])}
+
+
+@pytest.mark.parametrize(
+    "seeds", [range(5), pytest.param(range(5, 40), marks=pytest.mark.large)], ids=str
+)
+def test_random_systems_give_the_same_bits_on_one_and_three_ranks(seeds):
+    tasks = []
+    for seed in seeds:
+        run(settings := random_system(random.Random(seed)), directory=f"one{seed}")
+        options = {"directory": f"three{seed}", "overrides": {"lattice.halo_depth": 1 + seed % 3}}
+        tasks.append(("run", {"config": settings, **options}))
+    run_on_ranks(3, tasks)
+    for seed in seeds:
+        assert_same_bits(f"one{seed}", f"three{seed}")
+
+
+def test_scans_and_searches_reach_a_systems_parameters():
+    equation = {"n": "0.25*lap(n) + (mean + spread)*n - n**2 + sqrt(2*n)*eta"}
+    settings = system(equation, (2048,), 400, 0.25, {"mean": 2, "spread": 0})
+    scan = mpilangevin.scan(settings, "mean", [1, 3], directory="scan")
+    assert scan["survival"].tolist() == [0, 1] and 2 < scan["n"][1] < 3
+    search = mpilangevin.critical(settings, "mean", [1.2, 2.5], tolerance=0.1, directory="search")
+    assert search.info["value"] == pytest.approx(1.72, abs=0.12)
