@@ -100,11 +100,15 @@ def test_stencils_match_plain_numpy(dimension):
         places = np.indices(shape) * 0.9
 
         def slope(field, axis, plain=plain):
-            return (plain.shifted(field, axis, -1) - plain.shifted(field, axis, 1)) / 1.8
+            return (
+                plain.shifted(field, axis, -1, "rho") - plain.shifted(field, axis, 1, "rho")
+            ) / 1.8
 
         for _ in range(3):
             # Past a fixed wall, a formula takes the fields' values there.
-            around = sum(plain.shifted(v, n, s) ** 2 for n in range(dimension) for s in (1, -1))
+            around = sum(
+                plain.shifted(v, n, s, "rho") ** 2 for n in range(dimension) for s in (1, -1)
+            )
             du = plain.laplacian(u) + 0.1 * (around - 2 * dimension * v**2) / 0.81
             du += 0.3 * slope(u, dimension - 1) + 0.01 * u * slope(v, 0)
             du += 0.1 * sum(slope(u, n) ** 2 for n in range(dimension))

@@ -20,7 +20,7 @@ from ..models.system.description import System
 from ..models.system.reading import BUILT_IN_NAMES
 from . import reaction, scalars
 from .node import Node
-from .system import is_formula, read_system_section
+from .system import read_system_section
 
 
 def read_model(
@@ -72,7 +72,7 @@ def _varies(node: Node, parameters: list[str]) -> bool:
     if isinstance(node.value, dict):
         return any(node.find(key) for key in (*LAWS, "file", "array"))
     with suppress(FormulaError):
-        return is_formula(node) and parse(node.value).names <= {*BUILT_IN_NAMES, *parameters}
+        return scalars.is_words(node) and parse(node.value).names <= {*BUILT_IN_NAMES, *parameters}
     return isinstance(node.value, np.ndarray)
 
 

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import re
 from contextlib import suppress
 from typing import Any
 
-from .._errors import InputError
 from ..formulas.parsing import nearest_name, parse
 from ..formulas.tree import FormulaError
 from ..models.disorder import LAWS, MOST_CHOICES, Disorder
@@ -62,23 +60,11 @@ def _read_parameter(node: Node) -> ParameterValue:
         return Stored()
     if isinstance(node.value, dict):
         return _read_disorder(node)
-    if not is_formula(node):
+    if not scalars.is_words(node):
         return scalars.number(node)
     with suppress(FormulaError):  # which the system reports, with its place
         return repr(parse(node.value))
     return str(node.value)
-
-
-def is_formula(node: Node) -> bool:
-    """Whether this is text that is no number, and no attempt at one."""
-    if not isinstance(node.value, str):
-        return False
-    with suppress(InputError):
-        scalars.number(node)
-        return False
-    return not re.fullmatch(
-        r"[-+]?(\.?(nan|inf|infinity)|[\d.,_ ]+(e[-+]?\d+)?)", node.value.lower()
-    )
 
 
 def _read_disorder(node: Node) -> Disorder:

@@ -55,7 +55,7 @@ def largest_stable_step(
 
     chosen = np.r_[: _WITH_EIGENVALUES // 2, np.argsort(rates)[-_WITH_EIGENVALUES // 2 :]]
     phases = np.concatenate([np.outer(_PHASES, x) for x in (*np.eye(len(mesh)), mesh * 0 + 1)])
-    curvature, slope = (2 - 2 * np.cos(phases)) / mesh**2, (np.sin(phases) / mesh)[:, :3]
+    curvature, slope = (2 * np.sin(phases / 2) / mesh) ** 2, (np.sin(phases) / mesh)[:, :3]
     symbol = 1j * np.einsum("sija,ka->skij", advection[chosen], slope)
     symbol -= np.einsum("sij,ka->skij", diffusion[chosen], curvature)
     added = np.einsum("sia,ka->ski", (upwind - own[..., None])[chosen], curvature)
