@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .geometry import MAX_DIMENSION
@@ -12,7 +14,10 @@ AWAKE_STEPS = 2  # after its last mark, a segment is swept until both its buffer
 LARGEST_VALUE = 1e100  # anything larger, or NaN, is a blow-up
 SMALLEST_VALUE = 1e-280  # a smaller density is stored as 0, to keep subnormal numbers out
 LARGEST_SINGLE, SMALLEST_SINGLE = 1e30, 1e-30  # the same two, for fields in float32
-PRECISIONS = {"double": np.dtype(np.float64), "single": np.dtype(np.float32)}
+PRECISIONS: dict[str, np.dtype[Any]] = {
+    "double": np.dtype(np.float64),
+    "single": np.dtype(np.float32),
+}
 
 # Bits of `events`. The first two: some site differs from the first or second absorbing value.
 NOT_ABSORBED = (1, 2)

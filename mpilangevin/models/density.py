@@ -75,7 +75,7 @@ class Logistic(Kinetics):
         self, sites: Segment | None, c: Coefficients, rho: Value, time: Value
     ) -> tuple[Value, Value]:
         """The numerator and the denominator of the factor by which ρ changes."""
-        growth = sites and self.growth_rate(sites, c)
+        growth = None if sites is None else self.growth_rate(sites, c)
         if growth is None:
             return constant(1, F64), fma(c["b"] * rho, time, 1.0)
         gain, gain_less_one = exp_and_expm1_alike(growth * time)

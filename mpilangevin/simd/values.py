@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -165,6 +166,7 @@ class Value:
         return Value(builder().extract_element(self.llvm, I32(index)))
 
 
+@functools.cache
 def llvm_type(kind: Kind, lanes: int) -> Any:
     return ir.VectorType(kind, lanes) if lanes else kind
 
@@ -174,8 +176,14 @@ def type_suffix(value: Value) -> str:
 
 
 def constant(number: float, kind: Kind, lanes: int = 0) -> Value:
-    element = kind(float(number) if kind in (F32, F64) else int(number))
-    return Value(ir.Constant(llvm_type(kind, lanes), [element] * lanes) if lanes else element)
+    element = float(number) if kind in (F32, F64) else int(number)
+    return Value(_constant_vector(kind, (element,) * lanes) if lanes else kind(element))
+
+
+@functools.cache
+def _constant_vector(kind: Kind, elements: tuple[float, ...]) -> Any:
+    """Kept, because making and printing these would take half of the time to compile."""
+    return ir.Constant(llvm_type(kind, len(elements)), [kind(each) for each in elements])
 
 
 def as_value(operand: Operand, kind: Kind) -> Value:
@@ -215,7 +223,7 @@ def at_entry() -> Iterator[None]:
 
 
 def lane_numbers(lanes: int, kind: Kind) -> Value:
-    return Value(ir.Constant(llvm_type(kind, lanes), [kind(lane) for lane in range(lanes)]))
+    return Value(_constant_vector(kind, tuple(range(lanes))))
 
 
 def _alike(*operands: Operand) -> list[Value]:
@@ -227,7 +235,13 @@ def _alike(*operands: Operand) -> list[Value]:
     lanes = max(each.lanes for each in values)
     kinds = [each.kind for each in values if each.lanes == lanes]
     kind = F64 if F64 in kinds else kinds[0]
-    return [as_value(each, kind).spread(lanes) for each in operands]
+    return [_with_lanes(each, kind, lanes) for each in operands]
+
+
+def _with_lanes(operand: Operand, kind: Kind, lanes: int) -> Value:
+    if isinstance(operand, Value) or operand and kind in (F32, F64):
+        return as_value(operand, kind).spread(lanes)
+    return constant(operand, kind, lanes)
 
 
 def _binary(instruction: str, left: Operand, right: Operand) -> Value:
@@ -285,7 +299,7 @@ def clip(value: Value, low: Operand, high: Operand) -> Value:
 
 
 def shuffle(first: Value, second: Value, order: Sequence[int]) -> Value:
-    indices = ir.Constant(llvm_type(I32, len(order)), [I32(index) for index in order])
+    indices = _constant_vector(I32, tuple(order))
     return Value(builder().shuffle_vector(first.llvm, second.llvm, indices))
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...config.measurements import SpectrumRequest
 from ...lattice.geometry import Lattice, slab_of
-from ...lattice.reductions import as_doubles
 from ...parallel.arrays import rows_to_columns
 from .base import Requested, Size
 from .spectra import Spectrum
@@ -48,7 +47,7 @@ class LineSpectrum(Requested[SpectrumRequest, _Row]):
         from scipy import fft  # slow to import, and most runs never need it
 
         all_on_rank_0 = [0, *[1] * self.team.size]
-        own = as_doubles(values)[:, None]
+        own = np.asarray(values, float)[:, None]
         line = rows_to_columns(self.team, own, self._site_edges, all_on_rank_0)
         if not self.team.is_root:
             return {}
