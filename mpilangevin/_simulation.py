@@ -112,9 +112,10 @@ class Simulation:
         state, target, stride = self._state, self._agreed_step(t), self._first_stride
         while state.step < target:
             with HeldInterrupt() as interrupt:
-                while state.step < target and not interrupt.is_pending:
+                must_stop = False  # as all ranks agree: a signal reaches each at another moment
+                while state.step < target and not must_stop:
                     stop = target if state.is_frozen else min(state.step + stride, target)
-                    stride = self._advance(stop, interrupt)
+                    stride, must_stop = self._advance(stop, interrupt)
 
     def field(self, name: str | None = None) -> np.ndarray:
         """Returns a copy of a whole field, by default the order parameter, on every rank."""
@@ -205,8 +206,8 @@ class Simulation:
         is_number = isinstance(t, float | numbers.Real) and not isinstance(t, bool)
         return math.floor(float(t) / dt + 0.5) if is_number and 0 <= t <= limits.STEPS * dt else -1
 
-    def _advance(self, stop: int, interrupt: HeldInterrupt) -> int:
-        """Go to step `stop`, and confer. Returns how many steps to take before conferring again."""
+    def _advance(self, stop: int, interrupt: HeldInterrupt) -> tuple[int, bool]:
+        """Go to step `stop`, and confer. Returns the next stride, and whether Ctrl-C was seen."""
         state, steps, started = self._state, stop - self._state.step, time.perf_counter_ns()
         state.advance_to(stop)
         events = state.stepper.events()
@@ -220,7 +221,8 @@ class Simulation:
             self._failure = failure_cause(state.config, self._team.combine(events, Events.merge))
             raise RunError(self._failure)
         state.note_activity(tuple(last_active))
-        return max(1, min(4 * steps, int(POLL_SECONDS * 1e9 * steps / max(nanoseconds, 1))))
+        affordable = int(POLL_SECONDS * 1e9 * steps / max(nanoseconds, 1))
+        return max(1, min(4 * steps, affordable)), bool(is_interrupted)
 
 
 def _first_state(job: Job, source: Source, threads: int) -> LatticeState:

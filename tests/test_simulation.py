@@ -143,7 +143,7 @@ def test_ctrl_c_stops_at_a_whole_step():
 
 
 ON_RANKS = """
-import numpy as np, pytest, mpilangevin
+import os, signal, threading, numpy as np, pytest, mpilangevin
 from harness import config
 from mpi4py import MPI
 from mpilangevin import InputError, Simulation
@@ -168,6 +168,13 @@ with Simulation(settings if world.rank == 0 else None, threads=2) as sim:
 assert protocol(Simulation(settings, world.Split(world.rank // 2))) == alone
 with pytest.raises(InputError, match="values"):
     mpilangevin.scan(settings, "a", ["x" if world.rank == 1 else 1])
+
+with Simulation(config(shape=(999,), p={"a": 3})) as sim:
+    if world.rank == 1:
+        threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        sim.run_until(1e9)
+    assert len(set(world.allgather(sim.t))) == 1
 
 made = Simulation(settings)
 comm = made._team.comm
