@@ -39,6 +39,14 @@ class Passes:
         with loop(0, self._length) as entry:
             yield Segment(self._sweep, entry)
 
+    def update_each(self, update: Callable[[Segment], None]) -> None:
+        """A stage's only pass, which therefore also fetches the next tile's memory."""
+        upcoming = self._upcoming()
+        with self.each_segment() as sites:
+            for buffer in upcoming:
+                buffer.prefetch(sites.entry * LANES, LANES)
+            update(sites)
+
     def held(self, sites: Segment, number: int) -> Pointer:
         """Room for one vector of these sites, to carry from one pass to the next."""
         memory = Pointer(self._sweep.frame["workspace"], I64) + scratch_words(number)

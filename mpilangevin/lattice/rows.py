@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from ..simd.flow import Variable, loop, repeat_while, when
+import functools
+
+from ..simd.flow import Variable, branch, loop, repeat_while, when
 from ..simd.memory import Pointer
 from ..simd.packing import pack
 from ..simd.values import (
@@ -16,6 +18,7 @@ from ..simd.values import (
     count_bits,
     from_bits,
     lane_numbers,
+    lowest_bit,
     to_bits,
     where,
 )
@@ -39,7 +42,28 @@ class RowTile(Tile):
         with loop(0, length, _AT_ONCE) as entry:
             for name, values in self._locate(self["number"].load(entry, _AT_ONCE)).items():
                 self[name][entry] = values
+            self["waking_bits"][entry] = constant(0, I64, _AT_ONCE)
         return length
+
+    def finish(self, length: Value) -> None:
+        """Stamp around the life that the stage has reported: in one go, where a row has much."""
+        with loop(0, length, _AT_ONCE) as first:
+            alive = to_bits(self["waking_bits"].load(first, _AT_ONCE) > 0)
+            last = first + (_AT_ONCE - 1)
+            is_stretch = (last < length) & self["row"][first].equals(self["row"][last])
+            is_stretch &= (self["number"][last] - self["number"][first]).equals(_AT_ONCE - 1)
+            branch(
+                is_stretch & (count_bits(alive) > _AT_ONCE // 2),
+                functools.partial(self.placement(first).stamp_stretch, _AT_ONCE),
+                functools.partial(self._stamp_each, first, alive),
+            )
+
+    def _stamp_each(self, first: Value, alive: Value) -> None:
+        left = Variable(alive)
+        with repeat_while(lambda: left.get() > 0):
+            entry = first + lowest_bit(left.get())
+            self.placement(entry).stamp_around(self["waking_bits"][entry])
+            left.set(left.get() & (left.get() - 1))
 
     def _list_segments(self, upcoming: Variable, only_awake: Value | None) -> Value:
         frame, stop = self.frame, self.frame["stop_segment"]
@@ -135,17 +159,31 @@ class RowPiece(Placement):
         return bits_between(self._frame["own_low"], self._frame["own_high"], self._position)
 
     def wake(self, live_bits: Value) -> None:
-        frame = self._frame
-        stamps, now = Pointer(frame["stamps"], I32), frame["step"].to(I32)
-        with when(live_bits > 0):
-            number = self._look_up("number")
-            stamps[number] = now
-            for upward, side in enumerate(("left_number", "right_number")):
-                reaches = (live_bits & self._past_end(upward)[0]) > 0
-                stamps[where(reaches, self._look_up(side), number)] = now
-            for direction in range(2 * self._last_axis):
-                rows_away = self._neighbour_row(direction) - self._row
-                stamps[number + rows_away * frame["row_segments"]] = now
+        self._tile["waking_bits"][self._entry] |= live_bits
+
+    def stamp_around(self, live_bits: Value) -> None:
+        """Mark this segment, and those next to its live lanes."""
+        stamps, now = Pointer(self._frame["stamps"], I32), self._frame["step"].to(I32)
+        number = self._look_up("number")
+        stamps[number] = now
+        for upward, side in enumerate(("left_number", "right_number")):
+            reaches = (live_bits & self._past_end(upward)[0]) > 0
+            stamps[where(reaches, self._look_up(side), number)] = now
+        self._stamp_other_rows(now)
+
+    def stamp_stretch(self, length: int) -> None:
+        """Mark so many segments of the row from this one on, and all those next to them."""
+        stamps, now = Pointer(self._frame["stamps"], I32), self._frame["step"].to(I32)
+        stamps[self._look_up("number")] = now.spread(length)
+        stamps[self._look_up("left_number")] = now
+        stamps[self._tile["right_number"][self._entry + (length - 1)]] = now
+        self._stamp_other_rows(now.spread(length))
+
+    def _stamp_other_rows(self, marks: Value) -> None:
+        stamps, number = Pointer(self._frame["stamps"], I32), self._look_up("number")
+        for direction in range(2 * self._last_axis):
+            rows_away = self._neighbour_row(direction) - self._row
+            stamps[number + rows_away * self._frame["row_segments"]] = marks
 
     def _look_up(self, column: str) -> Value:
         return self._tile[column][self._entry]

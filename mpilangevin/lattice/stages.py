@@ -80,8 +80,7 @@ class PlainStage(Stage):
     def update(self, sites: Segment, c: Coefficients) -> None: ...
 
     def sweep_tile(self, tile: Passes, c: Coefficients) -> None:
-        with tile.each_segment() as sites:
-            self.update(sites, c)
+        tile.update_each(lambda sites: self.update(sites, c))
 
 
 class SampledStage(Stage):

@@ -97,7 +97,8 @@ class _Kernel:
         with repeat_while(lambda: upcoming.get() < stop):
             length = sweep.tile.fill(upcoming, only_awake=only_awake)
             self.stage.sweep_tile(Passes(sweep, length), c)
-            sweep.tile.finish(length)
+            if self.keeps_stamps or self.lists_sites:
+                sweep.tile.finish(length)
 
         record["clipped"] = sweep.clipped.get()
         for event, lanes in sweep.event_lanes.items():

@@ -22,7 +22,7 @@ _COLUMNS = (
     "last_lane_bit",
     "left_position", "right_position",  # of the sites just past the two ends
     "left_number", "right_number",  # of the segments that hold those sites
-    "waking_bits",  # of listed sites: the lanes with life, whose neighbours are yet to be woken
+    "waking_bits",  # the lanes with life, whose neighbours are yet to be woken
     "live_bits",  # the lanes that went to the sampler
     "with_life", "without_life",  # two lists of entries, by whether any did
 )  # fmt: skip
