@@ -8,20 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from ..simd.compiler import compiled, helper, inlined
-from ..simd.flow import Variable, branch
-from ..simd.memory import Pointer
+from ..simd.compiler import compiled, helper
 from ..simd.system import call_address
-from ..simd.values import F32, F64, I64, Value
 from .driver import close_step
 from .frame import LANES, NEVER, NOT_ABSORBED
 from .geometry import Lattice
-from .site_list import LISTED, TOUCHED
+from .site_values import set_value, value_at
 from .sparse_stepper import LIST_BYTES_PER_SITE, SparseStepper
 from .stages import Program
 
-# Besides the buffers: the lists, a sum over time, and a place in the list of touched sites.
-AVALANCHE_BYTES_PER_SITE = LIST_BYTES_PER_SITE + 8 + 8
+# Besides the buffers: the list, a sum over time, and whether and where it is listed as touched.
+AVALANCHE_BYTES_PER_SITE = LIST_BYTES_PER_SITE + 8 + 1 + 8
 NO_KICK = -1  # as a site: only let the lattice relax
 
 # One avalanche: the order parameter summed over sites and steps, and how many of each it took.
@@ -51,6 +48,7 @@ class AvalancheStepper(SparseStepper):
         super().__init__(program, lattice)
         self._sums = np.zeros(lattice.sites)  # of the order parameter, over the avalanche so far
         self._touched = np.zeros(lattice.sites + LANES, np.int64)
+        self._is_touched = np.zeros(lattice.sites, np.bool_)
         self._state = np.zeros(1, _STATE)
         self._state["steps"], self._state["most_steps"] = _BETWEEN, most_steps
         self._state["order_slot"] = program.buffers.index(program.order_parameter)
@@ -71,7 +69,7 @@ class AvalancheStepper(SparseStepper):
         outcomes, state = np.zeros(len(sites), OUTCOME), self._state
         state["step"], state["parity"] = self.step, self._parity
         kernels = np.array([*self._survey["kernel"][0], *self._cycle["kernel"][0]])
-        lists = self._awake, self._marks, self._touched, self._sums
+        lists = self._awake, self._is_listed, self._touched, self._is_touched, self._sums
         arguments = (self._addresses, *lists, *self._drive, sites, outcomes, most_work)
         ended = _run(self._frames, state, kernels, *arguments)
         self.step, self._parity = int(state["step"][0]), int(state["parity"][0])
@@ -91,7 +89,7 @@ class AvalancheStepper(SparseStepper):
             sites = under_way["sites"]
             self._state["steps"], self._state["touched"] = under_way["steps"], len(sites)
             self._touched[: len(sites)], self._sums[sites] = sites, under_way["sums"]
-            self._marks[sites] |= TOUCHED
+            self._is_touched[sites] = True
 
 
 @compiled
@@ -101,8 +99,9 @@ def _run(
     kernels: Any,  # the survey, and then the sweeps of a step
     addresses: Any,
     awake: Any,
-    marks: Any,
+    is_listed: Any,
     touched: Any,
+    is_touched: Any,
     sums: Any,
     kicked_slots: Any,
     kicks: Any,
@@ -118,11 +117,11 @@ def _run(
             site = sites[ended]
             for number in range(len(kicks)):
                 at = (addresses[state.parity, kicked_slots[number]], site, state.itemsize)
-                _store((*at, np.float64(_value(at) + kicks[number]).view(np.int64)))
-            if not marks[site] & LISTED:
+                set_value(at, value_at(at) + kicks[number])
+            if not is_listed[site]:
                 awake[frame.awake_count] = site
                 frame.awake_count += 1
-            marks[site] |= LISTED | TOUCHED
+            is_listed[site], is_touched[site] = 1, True
             touched[0], state.touched = site, 1
 
         # A new avalanche begins with a survey, which counts as the end of the step before.
@@ -141,16 +140,16 @@ def _run(
             state.step += 1
             state.parity ^= 1
             order_parameter = addresses[state.parity, state.order_slot]
-            _add_step(state, order_parameter, awake, frame.awake_count, marks, touched, sums)
+            _add_step(state, order_parameter, awake, frame.awake_count, is_touched, touched, sums)
         if is_active and state.steps < state.most_steps:
             continue
 
         if is_active:
             for slot in silent_slots:
                 for place in range(frame.awake_count):
-                    _store((addresses[state.parity, slot], awake[place], state.itemsize, 0))
+                    set_value((addresses[state.parity, slot], awake[place], state.itemsize), 0.0)
         outcome = outcomes[ended]
-        outcome.sum = _take_total(touched, state.touched, marks, sums)
+        outcome.sum = _take_total(touched, state.touched, is_touched, sums)
         outcome.steps, outcome.sites, outcome.finished = state.steps, state.touched, not is_active
         state.steps, state.touched = _BETWEEN, 0
         ended += 1
@@ -159,22 +158,23 @@ def _run(
 
 @helper
 def _add_step(
-    state: Any, address: int, awake: Any, count: int, marks: Any, touched: Any, sums: Any
+    state: Any, address: int, awake: Any, count: int, is_touched: Any, touched: Any, sums: Any
 ) -> None:
     """Add the order parameter to each site's sum, and list the sites that it has newly reached."""
     end, itemsize = np.uint64(state.touched), state.itemsize
     for place in range(count):
         site = np.uint64(awake[place])  # an unsigned index needs no test of its sign
-        value, mark = _value((address, site, itemsize)), marks[site]
+        value = value_at((address, site, itemsize))
         sums[site] += value
-        is_new = (value != 0) & (mark & TOUCHED == 0)
-        touched[end], marks[site] = site, mark | is_new * TOUCHED
+        is_new = (value != 0) & ~is_touched[site]
+        touched[end] = site
+        is_touched[site] |= is_new
         end += np.uint64(is_new)
     state.touched = end
 
 
 @helper
-def _take_total(touched: Any, count: int, marks: Any, sums: Any) -> float:
+def _take_total(touched: Any, count: int, is_touched: Any, sums: Any) -> float:
     """The total of the touched sites' sums, which are then cleared.
 
     It adds whole numbers, so that the order of the list, which a resume changes, does not matter.
@@ -188,32 +188,5 @@ def _take_total(touched: Any, count: int, marks: Any, sums: Any) -> float:
         scaled = sums[site] * scale
         high += int(scaled)
         low += int((scaled - int(scaled)) * _DIGIT)
-        sums[site] = 0.0
-        marks[site] &= ~TOUCHED
+        sums[site], is_touched[site] = 0.0, False
     return (high + low / _DIGIT) / scale
-
-
-@helper
-def _value(at: Any) -> Any:
-    return np.int64(_load(at)).view(np.float64)
-
-
-@inlined
-def _load(address: Value, site: Value, itemsize: Value) -> Value:
-    """The bits, as a float64, of a site's value in a buffer of either precision."""
-    bits = Variable(0)
-    branch(
-        itemsize.equals(8),
-        lambda: bits.set(Pointer(address, I64)[site]),
-        lambda: bits.set(Pointer(address, F32)[site].to(F64).view(I64)),
-    )
-    return bits.get()
-
-
-@inlined
-def _store(address: Value, site: Value, itemsize: Value, bits: Value) -> None:
-    branch(
-        itemsize.equals(8),
-        lambda: Pointer(address, I64).__setitem__(site, bits),
-        lambda: Pointer(address, F32).__setitem__(site, bits.view(F64).to(F32)),
-    )

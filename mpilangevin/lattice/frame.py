@@ -34,8 +34,9 @@ _INTEGERS = (
     "rows", "row_length", "row_segments",
     "left_step", "right_step", "ends_are_walls",  # neighbours past the two ends of a row
     "row_classes", "class_steps", "class_walls", "stamps", "copy_labels",  # addresses: see Grid
-    "awake_sites", "visited_sites", "marks",  # addresses: see site_list.py
-    "awake_count", "visited_count",
+    "awake_sites", "awake_groups", "is_listed",  # addresses: see site_list.py
+    "brick_links", "brick_corners",  # addresses: see bricks.py
+    "awake_count", "steps_to_rebuild", "placed_groups",
     "coefficients", "table", "workspace",  # addresses
     "is_noisy", "skips_empty_sites",  # see Program
     "events", "clipped", "first_failure", "failures",

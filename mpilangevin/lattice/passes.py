@@ -99,6 +99,8 @@ class Passes:
     def _upcoming(self) -> list[Pointer]:
         """Where the next tile starts in each buffer, if the lattice is dense."""
         sweep = self._sweep
+        if not sweep.tile.goes_in_order:
+            return []
         start = sweep.tile.placement(constant(0, I64)).positions().lane(0) + CAPACITY
         # A stencil's first look at a value comes a plane early.
         plane = functools.reduce(operator.mul, sweep.axes["sides"][1:], constant(1, I64))

@@ -31,6 +31,8 @@ _AT_ONCE = 8
 class RowTile(Tile):
     """The next awake segments. The table of their places is filled with vectors, to save time."""
 
+    goes_in_order = True
+
     def segment_range(self) -> tuple[Value, Value]:
         return self.frame["first_segment"], self.frame["stop_segment"]
 

@@ -1,182 +1,254 @@
 """The list of awake sites, for states in which life is too scattered to fill segments.
 
 A kernel takes 16 listed sites at a time, wherever they lie, and gathers their neighbours. So its
-cost follows the life, and not the lattice. A site is listed once there is life in or next to it,
-and leaves the list after a whole step with none.
+cost follows the life, and not the lattice. Every site with life in or next to it is listed:
+
+- When a listed site is first seen alive, its neighbours join the end of the list.
+- Every few steps the list is rebuilt from the living sites. Until then, none leaves or moves.
 """
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping, Sequence
 
 from ..sampling.workspace import CAPACITY
-from ..simd.flow import Variable, loop
+from ..simd.flow import Variable, branch, loop, when
 from ..simd.memory import Pointer, Record
 from ..simd.packing import pack
-from ..simd.scattered import load_at, store_at
+from ..simd.scattered import gather, load_at, scatter
 from ..simd.values import (
     F64,
     I64,
     U16,
     Value,
+    any_lane,
     at_most,
+    builder,
     constant,
     count_bits,
     fma,
     from_bits,
+    lane_numbers,
     trunc,
     where,
 )
 from .frame import LANES
 from .tile import TILE_SEGMENTS, Placement, Tile, bits_between, wall_position
 
-# Bits of a site's mark.
-LISTED = 1
-WOKEN = 2  # there was life in or next to it in this step
-VISITED = 4  # it has left the list at some time, and is in the list of visited sites
-TOUCHED = 8  # by the avalanche that is under way
+# For each 16 sites of the list: the bits of those that are alive in this step, the bits of those
+# that have had their neighbours listed, and 1 if all 16 are known to lie off the lattice's faces.
+GROUP_WORDS = 3
+_ALIVE, _SURROUNDED, _IS_INTERIOR = range(GROUP_WORDS)
 
+_REBUILD_STEPS = 4  # to rebuild more often costs more than to sweep the sites that have died
 _TWO_TO_THE_52 = 0x4330000000000000  # the bits of that float64
+_LOG2_LANES = LANES.bit_length() - 1
 _AT_ONCE = 8
+_SURROUNDED_AT_ONCE = 64  # sites, whose neighbours' positions then stay in the fastest cache
+
+
+class SiteList:
+    """The list, and the geometry of a grid that has no halos, inside a kernel."""
+
+    def __init__(self, record: Record, frame: Mapping[str, Value], dimension: int) -> None:
+        self._record, self._frame, self.dimension = record, frame, dimension
+        self.sites, self.groups = (Pointer(frame[x], I64) for x in ("awake_sites", "awake_groups"))
+        self.count = frame["awake_count"]  # as the kernel found it
+        self.group_count = (self.count + LANES - 1) >> _LOG2_LANES
+        self._is_listed = Pointer(frame["is_listed"], U16)
+        self.spare = Pointer(frame["workspace"], I64)  # free between two tiles
+        self._sides = [record.member("sides")[axis] for axis in range(dimension)]
+        self._inverse_sides = [1.0 / side.to(F64) for side in self._sides]
+        self._end_steps = [record.member("end_steps")[n] for n in range(2 * dimension)]
+        self.has_walls = [record.member("has_walls")[axis] > 0 for axis in range(dimension)]
+
+    def valid_bits(self, group: Value) -> Value:
+        return bits_between(group * LANES, self.count, group * LANES)
+
+    def indices(self, positions: Value) -> list[Value]:
+        """The copy, and the index on each axis, as floats: vectors have no integer division."""
+        rest, indices = (positions | _TWO_TO_THE_52).view(F64) - 2.0**52, list[Value]()
+        for side, inverse in zip(self._sides[::-1], self._inverse_sides[::-1], strict=True):
+            outer = trunc(fma(rest, inverse, inverse * 0.5))
+            rest, indices = outer, [fma(outer, -side.to(F64), rest), *indices]
+        return [rest, *indices]
+
+    def is_at_end(self, positions: Value, direction: int) -> Value:
+        axis, upward = divmod(direction, 2)
+        end = (self._sides[axis] - 1).to(F64) if upward else 0.0
+        return self.indices(positions)[1 + axis].equals(end)
+
+    def offset(self, direction: int) -> Value:
+        """From a site to its neighbour, away from the faces."""
+        stride = constant(1 if direction % 2 else -1, I64)
+        for side in self._sides[direction // 2 + 1 :]:
+            stride = stride * side
+        return stride
+
+    def neighbours(self, positions: Value, direction: int) -> Value:
+        wall = wall_position(self._frame, self.dimension, direction)
+        past_end = at_most(positions + self._end_steps[direction], wall)
+        inside = positions + self.offset(direction)
+        return where(self.is_at_end(positions, direction), past_end, inside)
+
+    def surround(self, living: Pointer, count: Value) -> None:
+        """List the neighbours of these sites."""
+        directions, around = 2 * self.dimension, self.spare + CAPACITY + LANES
+        end = Variable(self._record["awake_count"])
+        with loop(0, count, _SURROUNDED_AT_ONCE) as first:
+            found = Variable(0)
+            with loop(first, at_most(first + _SURROUNDED_AT_ONCE, count), _AT_ONCE) as at:
+                is_valid = lane_numbers(_AT_ONCE, I64) < count - at
+                positions = where(is_valid, living.load(at, _AT_ONCE), living[at])
+                for direction in range(directions):
+                    around[found.get()] = self.neighbours(positions, direction)
+                    found.add(_AT_ONCE)
+            with loop(0, found.get(), _AT_ONCE) as at:
+                next_places, known = self.sites + end.get(), constant(0, I64)
+                for lane in range(_AT_ONCE):
+                    # Always written, and kept only if new, so that there is no branch.
+                    next_places[lane - known] = site = around[at + lane]
+                    known = known + self._is_listed[site].to(I64)
+                    self._is_listed[site] = 1
+                end.add(_AT_ONCE - known)
+        self._record["awake_count"] = end.get()
+
+    def prepare_step(self, copies: Sequence[tuple[Pointer, Pointer]]) -> None:
+        """Forget which sites were alive in the last step, and first rebuild the list if it is due.
+
+        A sleeping site is not written. So as a site leaves the list, each (source, target) of
+        `copies` gives a scratch buffer the value of its field there.
+        """
+        left = self._frame["steps_to_rebuild"]
+        self._record["steps_to_rebuild"] = where(left > 0, left, _REBUILD_STEPS) - 1
+        with when(left.equals(0)):
+            self._rebuild(copies)
+        count = self._record["awake_count"]
+        with loop(0, (count + LANES - 1) >> _LOG2_LANES) as group:
+            self.groups[group * GROUP_WORDS + _ALIVE] = 0
+        with loop(where(left > 0, self._frame["placed_groups"], 0), count >> _LOG2_LANES) as group:
+            positions = self.sites.load(group * LANES, LANES)
+            ends = (self.is_at_end(positions, each) for each in range(2 * self.dimension))
+            is_interior = ~any_lane(functools.reduce(Value.__or__, ends))
+            self.groups[group * GROUP_WORDS + _IS_INTERIOR] = is_interior.to(I64)
+        self._record["placed_groups"] = count >> _LOG2_LANES
+
+    def _rebuild(self, copies: Sequence[tuple[Pointer, Pointer]]) -> None:
+        living, dead = Variable(0), self.spare
+        with loop(0, self.group_count, TILE_SEGMENTS) as first:
+            dead_count = Variable(0)
+            with loop(first, at_most(first + TILE_SEGMENTS, self.group_count)) as group:
+                positions = self.sites.load(group * LANES, LANES)
+                is_alive = self.groups[group * GROUP_WORDS + _ALIVE]
+                for target, end, bits in (
+                    (self.sites, living, is_alive),
+                    (dead, dead_count, ~is_alive & self.valid_bits(group)),
+                ):
+                    pack(target + end.get(), positions, bits)
+                    end.add(count_bits(bits))
+            with loop(0, dead_count.get()) as at:
+                self._is_listed[site := dead[at]] = 0
+                for source, target in copies:
+                    target[site] = source[site]
+        with loop(0, self.group_count) as group:
+            words = self.groups + group * GROUP_WORDS
+            words[_ALIVE], words[_IS_INTERIOR] = 0, 0
+            words[_SURROUNDED] = bits_between(group * LANES, living.get(), group * LANES)
+        self._record["awake_count"] = living.get()
+        self.surround(self.sites, living.get())
 
 
 class ListTile(Tile):
-    """The next stretch of the list. Each entry is 16 of its sites."""
+    """The next stretch of the list. Sites that join it during a sweep have no part in that one."""
 
     def __init__(
         self, memory: Pointer, record: Record, frame: Mapping[str, Value], dimension: int
     ) -> None:
         super().__init__(memory, record, frame, dimension)
-        self._record = record
-        self.steps_past_ends = [record.member("end_steps")[n] for n in range(2 * dimension)]
-        self.has_walls = [record.member("has_walls")[axis] > 0 for axis in range(dimension)]
-        self.inverse_sides = [1.0 / side.to(F64) for side in self.sides]
-        self._first = Variable(0)
+        self._list = SiteList(record, frame, dimension)
+        self._first_group = Variable(0)
 
     def segment_range(self) -> tuple[Value, Value]:
-        # Sites that join the list during a sweep have nothing to do in it.
-        return constant(0, I64), (self.frame["awake_count"] + LANES - 1) >> _log2(LANES)
+        return constant(0, I64), self._list.group_count
 
     def fill(self, upcoming: Variable, *, only_awake: Value | None) -> Value:
-        length = at_most(self.segment_range()[1] - upcoming.get(), TILE_SEGMENTS)
-        self._first.set(upcoming.get() * LANES)
+        length = at_most(self._list.group_count - upcoming.get(), TILE_SEGMENTS)
+        self._first_group.set(upcoming.get())
         upcoming.add(length)
-        with loop(0, length, _AT_ONCE) as entry:
-            self["waking_bits"][entry] = constant(0, I64, _AT_ONCE)
         return length
 
     def placement(self, entry: Value) -> ListedSites:
-        first = self._first.get() + entry * LANES
-        valid_bits = bits_between(first, self.frame["awake_count"], first)
-        listed = Pointer(self.frame["awake_sites"], I64).load(first, LANES)
-        return ListedSites(self, entry, where(from_bits(valid_bits, LANES), listed, 0), valid_bits)
+        return ListedSites(self._list, self._first_group.get() + entry)
 
     def finish(self, length: Value) -> None:
-        """Wake the sites in and next to the life that the stage has reported."""
-        work = Pointer(self.frame["workspace"], I64)  # the sampler is done with it
-        living, around, count = work, work + CAPACITY + 2 * LANES, Variable(0)
-        listed = Pointer(self.frame["awake_sites"], I64)
-        with loop(0, length) as entry:
-            bits = self["waking_bits"][entry]
-            pack(living + count.get(), listed.load(self._first.get() + entry * LANES, LANES), bits)
+        """List the neighbours of the sites that have newly come alive."""
+        born, count = self._list.spare, Variable(0)
+        first = self._first_group.get()
+        with loop(first, first + length) as group:
+            words = self._list.groups + group * GROUP_WORDS
+            bits = words[_ALIVE] & ~words[_SURROUNDED]
+            words[_SURROUNDED] |= bits
+            pack(born + count.get(), self._list.sites.load(group * LANES, LANES), bits)
             count.add(count_bits(bits))
-        living[count.get()] = living[0].spread(LANES)  # to wake a site twice does no harm
-
-        marks, end = Pointer(self.frame["marks"], U16), Variable(self._record["awake_count"])
-        with loop(0, count.get(), _AT_ONCE) as at:
-            sites = ListedSites(self, at, living.load(at, _AT_ONCE), constant(0, I64))
-            for direction in range(2 * self.dimension):
-                around[direction * _AT_ONCE] = sites.positions(direction)
-            for lane in range(_AT_ONCE):
-                marks[living[at + lane]] |= WOKEN
-            with loop(0, 2 * self.dimension * _AT_ONCE, _AT_ONCE) as first:
-                for lane in range(_AT_ONCE):
-                    # Always written, and kept only if new, so that there is no branch.
-                    listed[end.get()] = site = around[first + lane]
-                    mark = marks[site]
-                    marks[site] = mark | (LISTED | WOKEN)
-                    end.add((~mark & LISTED).to(I64))
-        self._record["awake_count"] = end.get()
+        self._list.surround(born, count.get())
 
 
 class ListedSites(Placement):
-    """Sites from anywhere in a grid that has no halos."""
+    """One group of the list. Its lanes past the list's end hold other positions in the buffers."""
 
-    def __init__(self, tile: ListTile, entry: Value, positions: Value, valid_bits: Value) -> None:
-        self._tile, self._entry, self._positions = tile, entry, positions
-        self.valid_bits = valid_bits
+    def __init__(self, site_list: SiteList, group: Value) -> None:
+        self._list, self._group, self._sites = site_list, group, site_list.sites + group * LANES
+        self.valid_bits = site_list.valid_bits(group)
+        self._positions = where(from_bits(self.valid_bits, LANES), self._sites.load(0, LANES), 0)
+        self._neighbours: dict[Pointer, list[Value]] = {}
+        self._loaded_in: object = None
 
     def positions(self, direction: int | None = None) -> Value:
         if direction is None:
             return self._positions
-        tile, stride = self._tile, constant(1, I64)
-        for side in tile.sides[direction // 2 + 1 :]:
-            stride = stride * side
-        wall = wall_position(tile.frame, tile.dimension, direction)
-        past_end = at_most(self._positions + tile.steps_past_ends[direction], wall)
-        inside = self._positions + (stride if direction % 2 else -stride)
-        return where(self._is_at_end(direction), past_end, inside)
+        return self._list.neighbours(self._positions, direction)
 
     def load(self, values: Pointer, direction: int | None = None) -> Value:
-        return load_at(values, self.positions(direction))
+        if direction is None:
+            return gather([values], self._sites, LANES)[0]
+        if builder().block is not self._loaded_in:
+            self._neighbours.clear()  # those may have been loaded in another branch
+        if values not in self._neighbours:
+            self._neighbours[values] = self._load_neighbours(values)
+            self._loaded_in = builder().block
+        return self._neighbours[values][direction]
+
+    def _load_neighbours(self, values: Pointer) -> list[Value]:
+        """In all directions at once, since away from the faces they share their indices."""
+        directions = range(2 * self._list.dimension)
+        loaded = [Variable(constant(0, values.kind, LANES)) for _ in directions]
+
+        def inside() -> None:
+            shifted = [values + self._list.offset(each) for each in directions]
+            for variable, vector in zip(loaded, gather(shifted, self._sites, LANES), strict=True):
+                variable.set(vector)
+
+        def anywhere() -> None:
+            for variable, direction in zip(loaded, directions, strict=True):
+                variable.set(load_at(values, self.positions(direction)))
+
+        branch(self._list.groups[self._group * GROUP_WORDS + _IS_INTERIOR] > 0, inside, anywhere)
+        return [each.get() for each in loaded]
 
     def store(self, values: Pointer, value: Value) -> None:
-        store_at(values, self._positions, from_bits(self.valid_bits, LANES), value)
+        scatter(values, self._sites, value, self.valid_bits)
 
     def faces_wall(self, direction: int) -> Value:
-        return self._is_at_end(direction) & self._tile.has_walls[direction // 2]
+        is_at_end = self._list.is_at_end(self._positions, direction)
+        return is_at_end & self._list.has_walls[direction // 2]
 
     def indices(self) -> tuple[Value, list[Value]]:
-        copy, *indices = (each.to(I64) for each in self._indices_as_floats())
+        copy, *indices = (each.to(I64) for each in self._list.indices(self._positions))
         return copy, indices
 
     def owned_bits(self) -> Value:
         return self.valid_bits
 
     def wake(self, live_bits: Value) -> None:
-        self._tile["waking_bits"][self._entry] |= live_bits
-
-    def _is_at_end(self, direction: int) -> Value:
-        axis, upward = divmod(direction, 2)
-        end = (self._tile.sides[axis] - 1).to(F64) if upward else 0.0
-        return self._indices_as_floats()[1 + axis].equals(end)
-
-    def _indices_as_floats(self) -> list[Value]:
-        """The copy, and the index on each axis. Vectors have no integer division."""
-        tile, indices = self._tile, list[Value]()
-        rest = (self._positions | _TWO_TO_THE_52).view(F64) - 2.0**52
-        for side, inverse in zip(tile.sides[::-1], tile.inverse_sides[::-1], strict=True):
-            outer = trunc(fma(rest, inverse, inverse * 0.5))
-            rest, indices = outer, [fma(outer, -side.to(F64), rest), *indices]
-        return [rest, *indices]
-
-
-def drop_sleepers(record: Record, copies: Sequence[tuple[Pointer, Pointer]]) -> None:
-    """Take the sites that the last step did not wake off the list.
-
-    A sleeping site is not written, so each (source, target) of `copies` gives a scratch buffer the
-    value of its field there.
-    """
-    listed, visited = (Pointer(record[name], I64) for name in ("awake_sites", "visited_sites"))
-    marks, count, kept = Pointer(record["marks"], U16), record["awake_count"], Variable(0)
-    with loop(0, count) as at:
-        site = listed[at]
-        mark = marks[site]
-        stays = (mark & WOKEN) >> _log2(WOKEN)
-        marks[site] = mark & ~(LISTED | WOKEN) | stays * LISTED
-        listed[at] = listed[kept.get()]  # the sleepers gather behind those that stay
-        listed[kept.get()] = site
-        kept.add(stays.to(I64))
-    end = Variable(record["visited_count"])
-    with loop(kept.get(), count) as at:
-        visited[end.get()] = site = listed[at]
-        mark = marks[site]
-        marks[site] = mark | VISITED
-        end.add((mark & VISITED).equals(0).to(I64))
-        for source, target in copies:
-            target[site] = source[site]
-    record["awake_count"], record["visited_count"] = kept.get(), end.get()
-
-
-def _log2(power_of_two: int) -> int:
-    return power_of_two.bit_length() - 1
+        self._list.groups[self._group * GROUP_WORDS + _ALIVE] |= live_bits

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..simd.memory import aligned_zeros
 from .frame import LANES
 from .geometry import Lattice
-from .site_list import LISTED
+from .rows import RowTile
+from .site_list import GROUP_WORDS, ListTile
 from .stages import Program, Stage
 from .stepper import Stepper
-from .sweep import compile_sleeper_drop, compile_stage
+from .sweep import compile_list_upkeep, compile_stage
 
-# A mark, and a place in the lists of awake and of visited sites.
-LIST_BYTES_PER_SITE = 2 + 8 + 8
+# Whether it is listed, its place in the list, and its share of a group's words.
+LIST_BYTES_PER_SITE = 2 + 8 + 2
 
 
 def can_list_sites(program: Program) -> bool:
@@ -31,25 +33,27 @@ class SparseStepper(Stepper):
         self.lists_sites = can_list_sites(program)
         super().__init__(program, lattice, copies=copies)
         size, frames = self.grid.size, self._frames
-        self._awake, self._visited = (np.zeros(size + LANES, np.int64) for _ in range(2))
-        self._marks = np.zeros(len(self._buffers[0][program.order_parameter]), np.uint16)
-        self._marks[size:] = LISTED  # so that a wall's cell never joins the list
+        self._awake = aligned_zeros(size + 2 * LANES, np.int64)
+        self._groups = np.zeros((len(self._awake) // LANES, GROUP_WORDS), np.int64)
+        self._is_listed = np.zeros(len(self._buffers[0][program.order_parameter]), np.uint16)
+        self._is_listed[size:] = 1  # so that a wall's cell never joins the list
         frames["awake_sites"] = self._awake.ctypes.data
-        frames["visited_sites"] = self._visited.ctypes.data
-        frames["marks"] = self._marks.ctypes.data
+        frames["awake_groups"] = self._groups.ctypes.data
+        frames["is_listed"] = self._is_listed.ctypes.data
 
     def begin(self, step: int, key: int) -> None:
         size = self.grid.size
-        self._awake[:size] = np.arange(size)
-        self._marks[:size] = LISTED
-        self._frames["awake_count"], self._frames["visited_count"] = size, 0
+        self._awake[:size], self._is_listed[:size], self._groups[:] = np.arange(size), 1, 0
+        self._frames["awake_count"], self._frames["steps_to_rebuild"] = size, 0
         super().begin(step, key)
 
     def _step_sweeps(self) -> list[tuple[int, tuple[str, ...]]]:
-        drop = [(compile_sleeper_drop(self.program).address, ())] if self.lists_sites else []
-        return [*drop, *super()._step_sweeps()]
+        if not self.lists_sites:
+            return super()._step_sweeps()
+        upkeep = compile_list_upkeep(self.program, self.lattice.dimension)
+        return [(upkeep.address, ()), *super()._step_sweeps()]
 
     def _compiled_near_life(self, stage: Stage) -> tuple[int, tuple[str, ...]]:
-        walls = self.grid.lattice.walls
-        kernel = compile_stage(stage, self.program, self.lattice, walls, self.lists_sites)
+        walls, tile = self.grid.lattice.walls, ListTile if self.lists_sites else RowTile
+        kernel = compile_stage(stage, self.program, self.lattice, walls, tile)
         return kernel.address, ()

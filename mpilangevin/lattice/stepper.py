@@ -29,7 +29,7 @@ from .sweep import compile_stage
 
 
 @dataclass(frozen=True)
-class _Survey(PlainStage):
+class Survey(PlainStage):
     """Finds the life in fields that were set from outside."""
 
     order_parameter: str
@@ -43,6 +43,27 @@ class _Survey(PlainStage):
     def update(self, sites: Segment, c: Coefficients) -> None:
         fields = {name: sites.value(name) for name in (self.order_parameter, *self.tracked_fields)}
         track_life(sites, c, self.order_parameter, fields)
+
+
+def enter_program(frames: np.ndarray, program: Program) -> list[np.ndarray]:
+    """Give the frames the program's numbers. Returns arrays that must be kept while they run."""
+    coefficients = np.array(list(program.numbers().values()), float)
+    words = scratch_words(max(stage.held_arrays() for stage in program.stages))
+    workspaces = [aligned_zeros(words) for _ in frames]
+    frames["coefficients"] = coefficients.ctypes.data
+    frames["table"] = program.table.ctypes.data
+    frames["workspace"] = [each.ctypes.data for each in workspaces]
+    frames["is_noisy"], frames["skips_empty_sites"] = (
+        program.is_noisy,
+        program.skips_empty_sites,
+    )
+    return [coefficients, *workspaces]
+
+
+def restart_frames(frames: np.ndarray, step: int, key: int) -> None:
+    """Forget the events so far, and go on from this step with this Philox key."""
+    frames["key"], frames["last_active"] = key, step - 1
+    frames["first_failure"], frames["fastest_rate"] = NEVER, 0.0
 
 
 def halo_planes(program: Program, lattice: Lattice, ranks: int, halo_depth: int) -> int:
@@ -124,9 +145,8 @@ class Stepper:
         """Start from the fields as they now are. Call it again whenever one is set."""
         self.step = step
         self.grid.describe(self._frames)
-        self._frames["key"] = self.grid.copy_labels[:, 0] = key
-        self._frames["first_failure"], self._frames["fastest_rate"] = NEVER, 0.0
-        self._frames["last_active"] = step - 1
+        self.grid.copy_labels[:, 0] = key
+        restart_frames(self._frames, step, key)
         self.grid.stamps[:] = np.int64(step - AWAKE_STEPS - 1).astype(np.int32)
         self._reset_scratch()
         self._run(self._survey, step - 1, 1)
@@ -193,18 +213,8 @@ class Stepper:
                 buffers[scratch][:size] = buffers[name][:size]
 
     def _plan(self) -> None:
-        program, frames = self.program, self._frames
-        self._coefficients = np.array(list(program.numbers().values()), float)
-        words = scratch_words(max(stage.held_arrays() for stage in program.stages))
-        self._scratch = [aligned_zeros(words) for _ in frames]
-        frames["coefficients"] = self._coefficients.ctypes.data
-        frames["table"] = program.table.ctypes.data
-        frames["workspace"] = [each.ctypes.data for each in self._scratch]
-        frames["is_noisy"], frames["skips_empty_sites"] = (
-            program.is_noisy,
-            program.skips_empty_sites,
-        )
-
+        program = self.program
+        self._frame_arrays = enter_program(self._frames, program)
         schedule = self._schedule = Schedule(self.grid, self._messages, self._buffers)
         stages = self._step_sweeps()
         if self._halo_depth == 1:
@@ -212,7 +222,7 @@ class Stepper:
         else:
             kernels = [kernel for kernel, _ in stages]
             self._cycle = schedule.exchanging_rarely(kernels, program.fields, self._halo_depth)
-        survey = _Survey(program.order_parameter, program.tracked_fields)
+        survey = Survey(program.order_parameter, program.tracked_fields)
         self._survey = schedule.exchanging_each_time([self._compiled_near_life(survey)])
         self._probes: dict[PlainStage, np.ndarray] = {}
         self._requests = np.array(schedule.requests)

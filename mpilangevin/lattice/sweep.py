@@ -16,18 +16,19 @@ from .geometry import Lattice, Walls
 from .passes import Passes
 from .rows import RowTile
 from .segment import OwnWalls, Sweep
-from .site_list import ListTile, drop_sleepers
+from .site_list import SiteList
 from .stages import Program, Stage
+from .tile import Tile
 
 _KINDS = {"double": F64, "single": F32}
 
 
 def compile_stage(
-    stage: Stage, program: Program, lattice: Lattice, grid_walls: Walls, lists_sites: bool = False
+    stage: Stage, program: Program, lattice: Lattice, grid_walls: Walls, tile: type[Tile] = RowTile
 ) -> Any:
     """The stage as a C function of a frame's address, for a grid laid out with `grid_walls`.
 
-    It sweeps the frame's range of positions or, with `lists_sites`, its list of awake sites.
+    `tile` says how it finds its sites. By default they are the frame's range of positions.
     """
     own_walls = {
         buffer: _own_walls(lattice.walls_of(program.field_behind(buffer)), grid_walls)
@@ -41,23 +42,25 @@ def compile_stage(
         tuple((buffer, walls) for buffer, walls in own_walls.items() if any(walls)),
         tuple(program.numbers()),
         keeps_stamps=bool(program.tracked_fields),
-        lists_sites=lists_sites,
+        tile=tile,
         precision=program.precision,
     )
     return compile_kernel(kernel.record, repr(kernel))
 
 
-def compile_sleeper_drop(program: Program) -> Any:
-    """`site_list.drop_sleepers` as a C function of a frame's address."""
+def compile_list_upkeep(program: Program, dimension: int) -> Any:
+    """`SiteList.prepare_step` as a C function of a frame's address."""
     slot, kind = program.buffers.index, _KINDS[program.precision]
     copies = [(slot(name), slot(scratch)) for scratch, name in program.scratch.items()]
 
     def record(frame_address: Value) -> None:
         frame = Record(frame_address, FRAME)
         buffers = [Pointer(frame.member("buffers")[n], kind) for n in range(len(program.buffers))]
-        drop_sleepers(frame, [(buffers[source], buffers[target]) for source, target in copies])
+        sites = SiteList(frame, {name: frame[name] for name in FRAME.names or ()}, dimension)
+        pairs = [(buffers[source], buffers[target]) for source, target in copies]
+        sites.prepare_step(pairs)
 
-    return compile_kernel(record, f"drop_sleepers {copies} {kind}")
+    return compile_kernel(record, f"list upkeep {dimension} {copies} {kind}")
 
 
 def _own_walls(walls: Walls, grid_walls: Walls) -> OwnWalls:
@@ -80,7 +83,7 @@ class _Kernel:
     own_walls: tuple[tuple[str, OwnWalls], ...]
     coefficient_names: tuple[str, ...]
     keeps_stamps: bool
-    lists_sites: bool
+    tile: type[Tile]
     precision: str
 
     def record(self, frame_address: Value) -> None:
@@ -97,7 +100,7 @@ class _Kernel:
         with repeat_while(lambda: upcoming.get() < stop):
             length = sweep.tile.fill(upcoming, only_awake=only_awake)
             self.stage.sweep_tile(Passes(sweep, length), c)
-            if self.keeps_stamps or self.lists_sites:
+            if self.keeps_stamps:
                 sweep.tile.finish(length)
 
         record["clipped"] = sweep.clipped.get()
@@ -121,7 +124,7 @@ class _Kernel:
                 for slot, name in enumerate(self.buffers)
             },
             dict(self.own_walls),
-            (ListTile if self.lists_sites else RowTile)(table, record, frame, self.dimension),
+            self.tile(table, record, frame, self.dimension),
             Stream(frame["key"], frame["step"]),
             {event: Variable(0) for event in (*NOT_ABSORBED, BLOW_UP, TOO_STIFF, UNSTABLE)},
             Variable(frame["clipped"]),

@@ -1,6 +1,7 @@
 """A tile: the next few groups of 16 sites to sweep, and where each of them lies.
 
-The groups are pieces of rows (rows.py), or come from a list of awake sites (site_list.py).
+The groups are pieces of rows (rows.py), come from a list of awake sites (site_list.py), or are
+small cubes (bricks.py).
 """
 
 from __future__ import annotations
@@ -77,6 +78,8 @@ class Placement(ABC):
 
 class Tile(ABC):
     """A table with an entry for each group of sites."""
+
+    goes_in_order = False  # whether, on a dense lattice, the next tile follows this one in memory
 
     def __init__(
         self, memory: Pointer, record: Record, frame: Mapping[str, Value], dimension: int

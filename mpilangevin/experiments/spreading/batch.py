@@ -8,22 +8,27 @@ from __future__ import annotations
 
 import math
 import time
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..._errors import RunError
 from ...config.settings import Config
-from ...lattice.clusters import Census
 from ...sampling.philox import stream_key
 from ...simulation.failures import failure_message
 from ...storage.document import Document, in_group
-from .boxes import FEWEST_SAFE_STEPS, Arena, Cohort, box_for, seeded_cohort
+from ...storage.labels import Kind
+from .boxes import FEWEST_SAFE_STEPS, BoxStack
 from .enrichment import resample
+from .groups import TrialGroup
 
 QUANTITIES = ("survival", "mass", "second_moment")
-_MOST_SITES = 2**22  # a larger cohort is halved, and the halves run one after the other
+_MOST_SITES = 2**22  # a larger group is halved, and the halves run one after the other
 _UPDATES_PER_CALL = 2**22
-_UPDATES_PER_CROP = 2**28  # a checkpoint holds the last crop, so this bounds the work lost
+_UPDATES_PER_CROP = 2**28  # after so many, the dead are dropped however few they are
+_LONGEST_INTERVAL = 16  # between reviews, in steps, with enrichment or a field that never rests
+_BYTES_PER_CHANGED_SITE = 256  # in the stepper's bricks, and while a group is cropped
 
 
 def trials_in(config: Config, number: int) -> int:
@@ -31,126 +36,167 @@ def trials_in(config: Config, number: int) -> int:
     return min(config.spreading.batch, config.spreading.trials - number * config.spreading.batch)
 
 
+@dataclass
+class _Course:
+    """How far the group in the boxes has got since it was cropped."""
+
+    totals: np.ndarray  # as Batch.totals, of what was measured since
+    review_step: int  # when next to look at which trials are alive, and whether they need room
+    review_interval: int
+    draws: int
+
+
 class Batch:
-    def __init__(self, config: Config, number: int, memory_bytes: float = math.inf) -> None:
+    """`boxes` lends the memory of a batch that is over."""
+
+    def __init__(
+        self,
+        config: Config,
+        number: int,
+        memory_bytes: float = math.inf,
+        boxes: BoxStack | None = None,
+    ) -> None:
         assert config.spreading is not None and config.seed is not None
         self._config, self._spreading, self._seed = config, config.spreading, config.seed
-        self._program, self._samples = config.program(), config.sample_steps()
+        self._boxes, self._samples = boxes or BoxStack(config), config.sample_steps()
+        self._is_dense = self._boxes.program.moves_when_absorbed
         self._memory_bytes = memory_bytes
         self.number, self.draws = number, 0
         self._trials = trials_in(config, number)
-        # Sums over trials, [quantity, sample], of all that came before the waiting cohorts.
+        # Sums over trials, [quantity, sample], of all that came before the waiting groups.
         self.totals = np.zeros((len(QUANTITIES), len(self._samples)))
-        self.totals[:2, 0] = (
-            self._trials,
-            self._trials * config.initial[config.model.order_parameter].value,
-        )
-        self._waiting = [seeded_cohort(config, self._program, self._trials)]
-        self._arena: Arena | None = None  # runs the last waiting cohort
+        seed_value = config.initial[config.order_parameter].value
+        self.totals[:2, 0] = self._trials, self._trials * seed_value
+        first_key = stream_key(self._seed, number, 0, 0, 0)
+        self._waiting = [TrialGroup.of_seeds(config, self._trials, first_key)]
+        self._course: _Course | None = None  # of the last waiting group, while it is in the boxes
+        self._stride = 1  # the steps of one call
 
     def work_until(self, deadline: float) -> bool:
         """Returns whether the batch is complete."""
         while self._waiting and time.monotonic() < deadline:
-            self._advance(self._arena or self._open_arena())
+            self._advance(self._course or self._load_group())
         return not self._waiting
 
     def as_document(self) -> Document:
+        """All the work so far, down to the last step."""
+        info: dict[str, Any] = {"kind": Kind.BATCH.value, "cohorts": []}
+        info["order_parameter"] = self._config.order_parameter
         arrays = {"totals": self.totals, "steps": self._samples}
-        for place, each in enumerate(self._waiting):
-            own = {"weights": each.weights, "seeds": each.seeds, **each.fields}
+        for place, group in enumerate(self._waiting):
+            numbers, own = group.stored_form(self._config)
+            info["cohorts"].append(numbers)
             arrays |= in_group(f"cohort_{place}", own)
-        cohorts = [[each.step, each.label, each.patience] for each in self._waiting]
-        return Document(self._config.as_dict(), {"kind": "batch", "cohorts": cohorts}, arrays)
+        if course := self._course:
+            step = self._boxes.stepper.step
+            info["running"] = [step, course.review_step, course.review_interval, course.draws]
+            arrays |= in_group("running", {"totals": course.totals, **self._boxes.state()})
+        return Document(self._config.as_dict(), info, arrays)
 
     def restore(self, document: Document) -> None:
+        """Go on from `as_document`, unless that was measured at other times."""
         if not np.array_equal(document.arrays["steps"], self._samples):
             return
-        self.totals, self._waiting = document.arrays["totals"], []
-        for place, (step, label, patience) in enumerate(document.info["cohorts"]):
-            fields = document.group(f"cohort_{place}")
-            weights, seeds = fields.pop("weights"), fields.pop("seeds")
-            self._waiting.append(Cohort(step, label, patience, weights, seeds, fields))
+        self.totals = document.arrays["totals"]
+        self._waiting = [
+            TrialGroup.from_stored(self._config, numbers, document.group(f"cohort_{place}"))
+            for place, numbers in enumerate(document.info["cohorts"])
+        ]
+        if "running" in document.info:
+            (step, *numbers), state = document.info["running"], document.group("running")
+            self._check_memory(group := self._waiting[-1])
+            self._boxes.load_state(group, self._key_of(group), step, state)
+            self._course = _Course(state["totals"], *numbers)
 
-    def _open_arena(self) -> Arena:
-        while True:
-            cohort = self._waiting[-1]
-            trials = len(cohort.weights)
-            sites = trials * math.prod(box_for(self._config, self._program, cohort))
-            if sites <= _MOST_SITES or trials == 1 or self._spreading.enrich:
-                break
-            self._waiting[-1:] = cohort.halves()
-        if 8 * sites * (len(self._program.buffers) + 2 * len(cohort.fields)) > self._memory_bytes:
+    def _load_group(self) -> _Course:
+        """Put the last waiting group in the boxes, or a part of it that is small enough."""
+        while (
+            self._sites_for(group := self._waiting[-1]) > _MOST_SITES
+            and len(group.weights) > 1
+            and not self._spreading.enrich
+        ):
+            self._waiting[-1:] = group.halves()
+        self._check_memory(group)
+        self._boxes.load(group, self._key_of(group))
+        self._course = _Course(np.zeros_like(self.totals), 0, group.review_interval, 0)
+        self._plan_review(self._course)
+        return self._course
+
+    def _sites_for(self, group: TrialGroup) -> int:
+        return len(group.weights) * math.prod(self._boxes.box_for(group))
+
+    def _key_of(self, group: TrialGroup) -> int:
+        return stream_key(self._seed, self.number, group.label)
+
+    def _check_memory(self, group: TrialGroup) -> None:
+        arrays = len(self._boxes.program.buffers) + 2 * len(group.values)
+        boxes = self._sites_for(group) * (8 * arrays + 2)
+        if boxes + _BYTES_PER_CHANGED_SITE * len(group.places) > self._memory_bytes:
             raise RunError(
-                f"at t = {self._config.time_of(cohort.step):g} the clusters outgrow the memory. "
+                f"at t = {self._config.time_of(group.step):g} the clusters outgrow the memory. "
                 "Lower time.t_max or spreading.batch, or give each rank more memory"
             )
-        key = stream_key(self._seed, self.number, cohort.label)
-        arena = self._arena = Arena(self._config, self._program, cohort, key)
-        self._recent = np.zeros_like(self.totals)  # measured since the cohort was cropped
-        self._patience, self._stride = cohort.patience, 1
-        self._plan_review(arena, arena.census())
-        return arena
 
-    def _plan_review(self, arena: Arena, found: Census) -> None:
-        steps = max(arena.safe_steps(found), 1)
-        if self._spreading.enrich or self._program.moves_when_absorbed:
-            steps = min(steps, self._patience)
-        self._review_step = arena.stepper.step + steps
+    def _plan_review(self, course: _Course) -> None:
+        steps = max(self._boxes.safe_steps(), 1)
+        if self._spreading.enrich or self._is_dense:
+            steps = min(steps, course.review_interval)
+        course.review_step = self._boxes.stepper.step + steps
 
-    def _advance(self, arena: Arena) -> None:
-        stepper = arena.stepper
+    def _advance(self, course: _Course) -> None:
+        """Go on to the next sample or review, or for a short while if those are far."""
+        boxes, stepper = self._boxes, self._boxes.stepper
         if stepper.step >= self._config.last_step:
-            self._close_arena(None)
+            self._unload(course, None)
             return
         sample = int(np.searchsorted(self._samples, stepper.step, "right"))
-        target = min(int(self._samples[sample]), self._review_step, stepper.step + self._stride)
+        target = min(int(self._samples[sample]), course.review_step, stepper.step + self._stride)
         steps, draws_before = target - stepper.step, stepper.draws
         stepper.advance(steps)
-        self.draws += (draws := stepper.draws - draws_before)
-        is_dense = self._program.moves_when_absorbed or not draws
-        self._stride = max(
-            1, _UPDATES_PER_CALL // (arena.sites if is_dense else draws // steps + 1)
-        )
-        if target not in (self._samples[sample], self._review_step):
-            return
-        found = arena.census()
-        self._check(arena, found)
-        if target == self._samples[sample]:
-            per_trial = np.stack([found.mass > 0, found.mass, found.second_moment])
-            self._recent[:, sample] = (per_trial * arena.cohort.weights).sum(axis=1)
-        if target == self._review_step:
-            self._review(arena, found)
-
-    def _check(self, arena: Arena, found: Census) -> None:
-        if (events := arena.stepper.events()).has_failed:
+        if events := stepper.failure():
             raise RunError(failure_message(self._config, events))
-        if self._spreading.has_box and arena.clearance(found) == 0:
+        draws = stepper.draws - draws_before
+        self.draws, course.draws = self.draws + draws, course.draws + draws
+        self._stride = max(1, _UPDATES_PER_CALL // (stepper.swept_sites + 1))
+        if target not in (self._samples[sample], course.review_step):
+            return
+        if self._spreading.has_box and stepper.clearance <= 0:
             raise RunError(
                 f"lattice.shape: a cluster met the boundary at t = "
-                f"{self._config.time_of(arena.stepper.step):g}. Use a larger shape or a lower t_max"
+                f"{self._config.time_of(stepper.step):g}. Use a larger shape or a lower t_max"
             )
+        if target == self._samples[sample]:
+            moments = boxes.moments(self._config.order_parameter)
+            per_trial = np.stack([stepper.is_alive, *moments])
+            course.totals[:, sample] = (per_trial * boxes.group.weights).sum(axis=1)
+        if target == course.review_step:
+            self._review(course)
 
-    def _review(self, arena: Arena, found: Census) -> None:
+    def _review(self, course: _Course) -> None:
         """Drop the dead, clone the living, or make room, if any of that is due."""
-        alive, weights = np.flatnonzero(found.mass > 0), arena.cohort.weights
-        step, share = arena.stepper.step, len(alive) / len(weights)
+        boxes = self._boxes
+        alive, weights = np.flatnonzero(boxes.stepper.is_alive), boxes.group.weights
+        step, share = boxes.stepper.step, len(alive) / len(weights)
         if not len(alive):
-            self._close_arena(None)
+            self._unload(course, None)
             return
-        self._patience = max(self._patience // 2, 1) if share < 0.4 else min(self._patience + 1, 16)
-        is_dense = self._program.moves_when_absorbed
-        updates = arena.sites * (step - arena.cohort.step) if is_dense else arena.stepper.draws
-        is_cramped = not self._spreading.has_box and arena.safe_steps(found) < FEWEST_SAFE_STEPS
+        interval = course.review_interval
+        interval = max(interval // 2, 1) if share < 0.4 else min(interval + 1, _LONGEST_INTERVAL)
+        course.review_interval = interval
+        all_updates = boxes.stepper.sites * (step - boxes.group.step)
+        is_old = (all_updates if self._is_dense else course.draws) > _UPDATES_PER_CROP
+        is_cramped = not self._spreading.has_box and boxes.safe_steps() < FEWEST_SAFE_STEPS
         if self._spreading.enrich and len(alive) <= self._trials / 2:
             chance = stream_key(self._seed, self.number, 0, step) % 2**53 / 2**53
-            chosen, weights = resample(weights[alive], found.mass[alive], self._trials, chance)
-            self._close_arena(arena.crop(found, alive[chosen], weights, self._patience))
-        elif is_cramped or share < (0.9 if is_dense else 0.5) or updates > _UPDATES_PER_CROP:
-            self._close_arena(arena.crop(found, alive, weights[alive], self._patience))
+            activity = boxes.activity()[alive]
+            chosen, weights = resample(weights[alive], activity, self._trials, chance)
+            self._unload(course, boxes.crop(alive[chosen], weights, interval))
+        elif is_cramped or is_old or share < (0.9 if self._is_dense else 0.5):
+            self._unload(course, boxes.crop(alive, weights[alive], interval))
         else:
-            self._plan_review(arena, found)
+            self._plan_review(course)
 
-    def _close_arena(self, survivors: Cohort | None) -> None:
-        self.totals = self.totals + self._recent
+    def _unload(self, course: _Course, survivors: TrialGroup | None) -> None:
+        self.totals = self.totals + course.totals
         self._waiting[-1:] = [survivors] if survivors else []
-        self._arena = None
+        self._course, self._stride = None, 1

@@ -16,7 +16,7 @@ def resample(
     hands each the weight w/e: every expectation is unchanged, whatever the preference.
     """
     shares = weights / weights.sum()
-    preference = np.sqrt(mass / (shares * mass).sum())
+    preference = np.sqrt(mass / ((shares * mass).sum() or 1.0))
     expected = shares * np.clip(preference, 1 / _LARGEST_PREFERENCE, _LARGEST_PREFERENCE)
     expected *= population / expected.sum()
     teeth = np.arange(population) + chance  # systematic resampling: one comb over all trials

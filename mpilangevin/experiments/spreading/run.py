@@ -17,16 +17,18 @@ import numpy as np
 
 from ..._errors import InputError, RunError
 from ...config.settings import Config
-from ...lattice.clusters import warm_up_scans
-from ...lattice.stepper import warm_up
+from ...lattice.clusters import warm_up_measurements
 from ...parallel.scatter import scatter
 from ...runtime.job import POLL_SECONDS, Job, Progress, Timetable
 from ...runtime.recovery import newest_checkpoint
 from ...runtime.resources import node_memory
 from ...storage.directory import RunDirectory
 from ...storage.document import Document, read_document
+from ...storage.labels import Kind, Status
 from ...storage.writing import discard, write_document, write_errors
 from .batch import Batch
+from .boxes import BoxStack
+from .groups import TrialGroup
 from .trial_totals import TrialTotals
 
 _SLICE_SECONDS = 3 * POLL_SECONDS
@@ -34,9 +36,16 @@ _SLICE_SECONDS = 3 * POLL_SECONDS
 
 def run_spreading(job: Job, config: Config) -> str | None:
     """Returns why it stopped early, or None if it finished."""
-    job.team.root_first(lambda: warm_up(config.program(), config.lattice))
-    job.team.root_first(warm_up_scans)
+    job.team.root_first(lambda: compile_for_trials(config))
     return _SpreadingRun(job, config).run()
+
+
+def compile_for_trials(config: Config) -> None:
+    """Compile, or load from the cache, all that a batch runs."""
+    boxes = BoxStack(config)
+    boxes.load(TrialGroup.of_seeds(config, 1, first_key=0), key=0)
+    boxes.state()
+    warm_up_measurements()
 
 
 @dataclass(frozen=True)
@@ -85,6 +94,7 @@ class _SpreadingRun:
         self._totals = TrialTotals(config) if job.team.is_root else None
         self._timetable = Timetable(config.output, checkpoint_seconds=0.5)
         self._memory_bytes = node_memory() / job.team.ranks_on_node()
+        self._boxes = BoxStack(config)
         self._batch: Batch | None = None
 
     def run(self) -> str | None:
@@ -92,22 +102,22 @@ class _SpreadingRun:
         added, early = self._start()
         fresh = (number for number in range(added, batches) if number not in early)
         finished, hand = added + len(early), list[int]()
-        self._write_results("running")
+        self._write_results(Status.RUNNING)
         while True:
             report, turns = self._work(hand)
             finished += report.finished
             trials = min(finished * self._spreading.batch, self._spreading.trials)
             self._job.report(Progress("trials", trials, self._spreading.trials))
             if report.failure:
-                self._write_results("failed", message=str(report.failure))
+                self._save(Status.FAILED, message=str(report.failure))
                 raise report.failure
             if finished == batches or report.stop_reason:
-                self._save("finished" if finished == batches else "stopped")
+                self._save(Status.FINISHED if finished == batches else Status.STOPPED)
                 return None if finished == batches else report.stop_reason
             if "checkpoint" in report.due:
-                self._save("running")
+                self._save(Status.RUNNING)
             elif "results" in report.due:
-                self._write_results("running")
+                self._write_results(Status.RUNNING)
             hand = scatter(self._team, deal(turns, fresh) if self._team.is_root else [])
 
     def _start(self) -> tuple[int, set[int]]:
@@ -132,7 +142,7 @@ class _SpreadingRun:
         )
         with write_errors(files.previous_results), suppress(FileNotFoundError):
             os.replace(files.results, files.previous_results)
-        write_document(files.checkpoint, self._checkpoint("running"))
+        write_document(files.checkpoint, self._checkpoint(Status.RUNNING))
         discard(files.previous_checkpoint)
 
     def _work(self, hand: list[int]) -> tuple[_Report, list[_Turn]]:
@@ -144,7 +154,7 @@ class _SpreadingRun:
                 if batch.work_until(deadline):
                     finished[batch.number], self._batch = batch.totals, None
         except RunError as error:
-            failure = error
+            failure, self._batch = error, None  # what it last stored is still sound
         turns = self._team.gather((finished, self._batch is not None, hand))
         for each, _, _ in turns:
             for number, totals in each.items():
@@ -156,7 +166,7 @@ class _SpreadingRun:
 
     def _open_batch(self, number: int) -> Batch:
         batch, path = (
-            Batch(self._config, number, self._memory_bytes),
+            Batch(self._config, number, self._memory_bytes, self._boxes),
             self._files.unfinished_batch(number),
         )
         if path.exists():
@@ -164,18 +174,18 @@ class _SpreadingRun:
                 batch.restore(read_document(path, verify=True))
         return batch
 
-    def _record(self, status: str, arrays: dict[str, np.ndarray], **more: Any) -> Document:
+    def _record(self, status: Status, arrays: dict[str, np.ndarray], **more: Any) -> Document:
         assert self._totals is not None
         progress = {"step": self._config.last_step, "trials": self._totals.trials}
-        info = {"kind": "spreading", "status": status, "batches": self._totals.added, **progress}
-        info["order_parameter"] = self._config.model.order_parameter
+        info = {"kind": Kind.SPREADING.value, "status": status.value, **progress}
+        info |= {"batches": self._totals.added, "order_parameter": self._config.order_parameter}
         return Document(self._config.as_dict(), info | more, arrays)
 
-    def _checkpoint(self, status: str) -> Document:
+    def _checkpoint(self, status: Status) -> Document:
         assert self._totals is not None
         return self._record(status, self._totals.state())
 
-    def _write_results(self, status: str, **info: Any) -> None:
+    def _write_results(self, status: Status, **info: Any) -> None:
         def write() -> None:
             assert self._totals is not None
             write_document(self._files.results, self._record(status, self._totals.arrays(), **info))
@@ -183,7 +193,7 @@ class _SpreadingRun:
         with self._timetable.writing("results"):
             self._team.on_root(write)
 
-    def _save(self, status: str) -> None:
+    def _save(self, status: Status, **info: Any) -> None:
         files = self._files
 
         def write_own_batch() -> None:
@@ -202,4 +212,4 @@ class _SpreadingRun:
         with self._timetable.writing("checkpoint"):
             self._team.on_root(write_totals)
             self._team.on_all(write_own_batch)
-        self._write_results(status)
+        self._write_results(status, **info)
