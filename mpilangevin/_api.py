@@ -134,6 +134,11 @@ def _execute(comm: Any, threads: int, make_task: Callable[[Job], Task]) -> Resul
             task = make_task(job)
             reason = perform(job, task)
             results = team.on_root(lambda: Results(task.config.output.directory))
+            if task.config.model.name == "system" and (clipped := results.info.get("clipped")):
+                job.warn(
+                    f"{clipped:,} updates pushed a field past its barrier, or made a noise's "
+                    "variance negative, and were clipped"
+                )
     if reason == "SIGINT":
         raise KeyboardInterrupt
     return results

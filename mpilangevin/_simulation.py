@@ -21,6 +21,8 @@ from .config.node import suggestion
 from .config.settings import Config
 from .lattice.events import Events
 from .lattice.geometry import slab_of
+from .models.base import Field
+from .models.system.description import System
 from .parallel.arrays import deal_slabs, join_slabs, largest_of_each
 from .parallel.exits import check_that_no_rank_left
 from .parallel.team import Team
@@ -160,6 +162,8 @@ class Simulation:
         self._check_usable()
         config = self._team.on_root(lambda: _with_parameters(self._state.config, values))
         warn_of_differences(Job(self._team, StopRequest()), {"set_parameters": values})
+        if moved := set(config.model.fields()) - set(self._state.config.model.fields()):
+            self._team.on_all(lambda: _check_ranges(self._state, moved))
         with HeldInterrupt():
             self._state.change_parameters(config)
 
@@ -236,7 +240,9 @@ def _first_state(job: Job, source: Source, threads: int) -> LatticeState:
         job.warn("measure: a Simulation takes only the averages. For the others, use run")
     team.on_all(lambda: check_memory(needed, ranks_on_node))
     config = team.on_root(lambda: check_initial_files(config))
-    long_run = dataclasses.replace(config, last_step=_DOUBTED_STEPS)
+    # A system's stability may change with time, and its kernel keeps watch over that.
+    steps = 1 if isinstance(config.model, System) else _DOUBTED_STEPS
+    long_run = dataclasses.replace(config, last_step=steps)
     for doubt in team.on_root(lambda: doubts_about(long_run)):
         job.warn(doubt)
     team.root_first(lambda: compile_for(config))
@@ -270,6 +276,17 @@ def _known(method: str, name: Any, names: Collection[str]) -> str:
             f"{method}: the model has no {repr(name)[:60]}. {suggestion(str(name), names)}"
         )
     return name
+
+
+def _check_ranges(state: LatticeState, fields: Collection[Field]) -> None:
+    """A system's parameter can move a barrier past the values that its field has."""
+    for field in sorted(fields, key=lambda each: each.name):
+        values = state.stepper.field(field.name)
+        if values.min() < field.low or values.max() > field.high:
+            raise InputError(
+                f"set_parameters: the range of {field.name} would become [{field.low:g}, "
+                f"{field.high:g}], and some of its values lie outside. Set the field first"
+            )
 
 
 def _with_parameters(config: Config, values: Mapping[str, Any]) -> Config:

@@ -11,6 +11,7 @@ from scipy import stats
 
 import mpilangevin
 from mpilangevin.config.loading import load_config
+from mpilangevin.simd import compiler
 
 LAWS = {
     "r": {"random": [0.5, 0.9]},
@@ -238,3 +239,30 @@ def test_scans_and_searches_reach_a_systems_parameters():
     assert scan["survival"].tolist() == [0, 1] and 2 < scan["n"][1] < 3
     search = mpilangevin.critical(settings, "mean", [1.2, 2.5], tolerance=0.1, directory="search")
     assert search.info["value"] == pytest.approx(1.72, abs=0.12)
+
+
+def test_a_noisy_field_that_relaxes_within_a_step_draws_a_warning(caplog):
+    run(system("-r*u + eta", p={"r": 2}))
+    assert not caplog.text
+    settings = system("-r*u + eta", (20_000,), p={"r": 30})
+    assert run(settings).field().var() < 0.5 / 60
+    advised = float(
+        re.search(r"u relaxes at a rate of about 30.*dt = (\S+) would do", caplog.text)[1]
+    )
+    assert run(settings, overrides={"time.dt": advised}).field().var() == pytest.approx(
+        1 / 60, rel=0.05
+    )
+
+
+def test_a_simulation_of_a_system_changes_parameters_without_compiling(monkeypatch):
+    equation = "0.01*t*lap(u) + h + a*u*(K - u) + s*sqrt(u*(K - u))*eta"
+    p = {"h": 0, "a": 1, "K": 2, "s": 0}
+    with mpilangevin.Simulation(system(equation, p=p)) as sim:
+        sim.run_until(5)
+        monkeypatch.setattr(compiler, "_build", None)
+        with pytest.raises(mpilangevin.InputError, match="range of u would become"):
+            sim.set_parameters(K=1.5)
+        for values in ({"s": 0.1}, {"s": -2, "a": -1}, {"h": 0.1, "K": 3}, {"a": 0, "s": 0}):
+            sim.set_parameters(**values)
+            sim.run_until(sim.t + 1)
+        assert 0 < sim.field().min() < sim.field().max() <= 3

@@ -122,6 +122,13 @@ def test_conserved_noise_keeps_the_sum_and_has_the_lattices_stationary_variance(
     assert results.field("u").var() == pytest.approx(variance, rel=4 * np.sqrt(2 / np.prod(shape)))
 
 
-def test_a_negative_variance_is_counted():
+def test_a_negative_variance_is_counted(caplog):
     results = run(system({"u": "sqrt(v*u)*eta", "v": "-1"}, (10,), 2, 0.25))
-    assert results.info["clipped"] > 0
+    assert results.info["clipped"] > 0 and "were clipped" in caplog.text
+
+
+def test_a_faint_site_is_treated_alike_whatever_its_neighbours_in_the_vector():
+    """Which sites share a vector depends on the ranks."""
+    for equation in ("h*(x < 0) + sqrt(u)*eta", "sqrt(9*u*(1-u))*eta + 0*h"):
+        start = {"u": "where(x == 0, 0.5, 1e-25)"}
+        assert not run(system(equation, (64,), 0.1, p={"h": 1}, initial=start)).field()[1:].any()

@@ -14,6 +14,7 @@ from ..models.system.report import describe_system
 from .initial import known_range
 from .single_precision import precision_warnings
 from .step_error import step_warning
+from .stiff_noise import stiff_noise_warnings
 
 _MOST_CHECKED = 16  # of a scan's points, evenly spread
 
@@ -29,9 +30,9 @@ def doubts_about(config: Config, points: Sequence[Config] = ()) -> list[str]:
     for each in [points[n] for n in chosen] or [config]:
         if isinstance(each.model, System):
             _largest_step(each, each.model)
-        rounding = precision_warnings(each)
+        by_terms = [*precision_warnings(each), *stiff_noise_warnings(each)]
         with suppress(InputError):  # an initial file that is gone, which a resume does not need
-            found = found or [*rounding, *filter(None, [step_warning(each)])]
+            found = found or [*by_terms, *filter(None, [step_warning(each)])]
     return [*config.warnings, *found]
 
 

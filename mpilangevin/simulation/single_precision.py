@@ -7,7 +7,6 @@ up at the field's start, and where its drift would bring it to rest.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -16,29 +15,24 @@ import numpy as np
 from .._errors import InputError
 from ..config.settings import Config
 from ..formulas.arrays import evaluate
-from ..formulas.parsing import parse
 from ..formulas.simplifying import terms_of
-from ..formulas.terms import Terms, sort_terms
-from ..formulas.tree import COORDINATES, STENCILS, TIME, Formula, fold
+from ..formulas.terms import Terms
+from ..formulas.tree import STENCILS, Formula, fold
 from ..lattice.frame import LARGEST_SINGLE, SMALLEST_SINGLE
-from ..models.disorder import Disorder
-from ..models.system.description import System
 from .initial import known_range
+from .typical_state import resting_level, terms_by_field, typical_state
 
 _LOST, _BLURRED = 1e-6, 2e-5  # relative changes in a step
 _MARGIN = 1e6  # that a field needs from the ends of its range
-_LEVELS = np.geomspace(1e-40, 1e40, 321)
 
 
 def precision_warnings(config: Config) -> list[str]:
     """What single precision would blur. Raises InputError for what it would lose."""
     if config.precision != "single" or not config.last_step:
         return []
-    model, state, warnings = config.model, _typical_state(config), []
-    for field, text in model.equations().items():
-        formula = model.written_out(parse(text, STENCILS))
-        terms = sort_terms(formula, formula.names - {*state, "pi", "π"})
-        levels = np.array([state[field], *_resting_level(terms.drift, field, state)])
+    state, warnings = typical_state(config, known_range), []
+    for field, terms in terms_by_field(config.model, state):
+        levels = np.array([state[field], *resting_level(terms.drift, field, state)])
         for level in levels[levels != 0]:
             if not SMALLEST_SINGLE * _MARGIN < abs(level) < LARGEST_SINGLE / _MARGIN:
                 raise _refusal(f"{field} reaches {level:.1g}, too near the end of float32's range")
@@ -62,28 +56,6 @@ def precision_warnings(config: Config) -> list[str]:
 
 def _refusal(cause: str) -> InputError:
     return InputError(f"precision: single would give a wrong answer, since {cause}. Use double")
-
-
-def _typical_state(config: Config) -> dict[str, float]:
-    """The middle of the lattice and of the run, and each field at its largest initial size."""
-    lattice, model = config.lattice, config.model
-    places = zip(COORDINATES, lattice.shape, lattice.mesh, strict=False)
-    state = {TIME: 0.4 * config.t_max, **{name: 0.4 * side * dx for name, side, dx in places}}
-    laws = model.of_kind(Disorder) if isinstance(model, System) else {}
-    state |= {name: max(law.extremes(), key=abs) for name, law in laws.items()}
-    for field in model.fields():
-        low, high = known_range(config, field.name)
-        is_bounded = math.isfinite(field.high - field.low)
-        largest = 1.0 if math.isnan(low) else max(low, high, key=abs)
-        state[field.name] = field.low + 0.7 * (field.high - field.low) if is_bounded else largest
-    return state | config.parameters
-
-
-def _resting_level(drift: Formula, field: str, state: Mapping[str, float]) -> list[float]:
-    """The largest positive value to which the drift returns, if there is one."""
-    slopes = evaluate(drift, {**state, field: _LEVELS}) + np.zeros_like(_LEVELS)
-    levels = _LEVELS[1:][(slopes[:-1] > 0) & (slopes[1:] <= 0)]
-    return [float(each) for each in levels[-1:] if each > SMALLEST_SINGLE * _MARGIN]
 
 
 def _changes(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from ...formulas.noise import NoiseKind, NoiseStep
 from ...formulas.tree import ZERO, name
 from ...lattice.frame import LANES
@@ -65,6 +67,10 @@ def add_noise(equation: Equation, state: TileState, stream_index: int) -> None:
             noise.gaussian()
 
 
+def _with_no_draw(finish: Callable[[Segment, Value], None]) -> Callable[[Segment], None]:
+    return lambda sites: finish(sites, sites.as_stored(constant(0, F64, LANES)))
+
+
 class _Noise:
     def __init__(self, equation: Equation, step: NoiseStep, state: TileState, index: int) -> None:
         self._equation, self._step, self._state = equation, step, state
@@ -122,7 +128,9 @@ class _Noise:
             self._put(sites, where(is_drawn, fma(draw, scale * side, barrier), fma(added, side, u)))
 
         share = where(has_source, DENSE_SHARE, DENSE_SHARE_WITHOUT_INFLOW)
-        self._state.tile.sample(inputs, sample, finish, None, share)
+        # Without a source, a dead site is exactly on its barrier, and stays as it is.
+        finish_dead = None if self._equation.source == ZERO else _with_no_draw(finish)
+        self._state.tile.sample(inputs, sample, finish, finish_dead, share)
 
     def strong_genetic_drift(self) -> None:
         """The exact law, by the table of ancestors."""
@@ -133,7 +141,7 @@ class _Noise:
                 work, count, self._stream, constant(0, F64), table
             ),
             self._put_minority,
-            None,
+            _with_no_draw(self._put_minority),
             DENSE_SHARE,
             kind=F64,
         )
@@ -184,8 +192,8 @@ class _Noise:
         strength = values(self._step.strength)
         if bounds and not self._equation.noise.is_exact:  # V over the distance is 0/0 there
             strength = where(bounds.distance(u) > 0.0, strength, 0.0)
-        if count and strength.lanes:
-            sites.count_clipped(strength < 0.0)
+        if count and not all(map(values.is_number, self._step.strength.names)):
+            sites.count_clipped((strength < 0.0).spread(LANES))
         dt_per_volume = self._state.c["dt"] / values(name(CELL_VOLUME))
         return where(strength < 0.0, 0.0, strength) * dt_per_volume
 
