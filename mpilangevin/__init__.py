@@ -1,4 +1,4 @@
-"""Langevin equations with square-root noise, on MPI ranks.
+"""Langevin equations with multiplicative noise, on MPI ranks.
 
 The names in `__all__` are the whole public interface. Every submodule is private, and may change.
 """
