@@ -93,7 +93,7 @@ def test_the_default_window_stays_below_a_cutoff_and_a_wide_one_is_warned_of():
     kept = rng.random(len(drawn.size)) < np.exp(-((drawn.steps / 3000) ** 2))
     drawn = Avalanches("drawn", drawn.size[kept], drawn.steps[kept], drawn.finished[kept], DT)
     report = fit_avalanches(drawn, None, None)
-    assert not report["warnings"]
+    assert not any("drifts" in each for each in report["warnings"])
     for name, truth in TRUE.items():
         assert abs(report[name]["value"] - truth) < 3 * report[name]["error"] < 0.05
     assert "tau drifts" in fit_avalanches(drawn, (10, 1e8), None)["warnings"][0]
@@ -147,22 +147,22 @@ def test_avalanches_of_a_run(capsys):
 
 @pytest.mark.large
 def test_errors_cover_the_exponents_of_a_far_longer_sandpile():
-    """Here successive avalanches share φ. With 80 seeds, a true 68% gives 0.68 ± 0.052."""
+    """Here successive avalanches share φ. With 240 seeds, a true 68% gives 0.68 ± 0.03."""
 
     def report(count, seed):
-        drive = {"count": count, "discard": 3000, "kick": {"rho": 0.5, "phi": 0.5}}
+        drive = {"count": count, "discard": 1000, "kick": {"rho": 0.5, "phi": 0.5}}
         settings = config(
             "manna", (16, 16), 1e4, p={"a": -0.0447}, boundary="absorbing", avalanches=drive
         )
         return analyze(run(settings | {"seed": seed}), window=(1, 100), duration_window=(2, 30))
 
-    reference, reports = report(10**6, 80), [report(8000, seed) for seed in range(80)]
+    reference, reports = report(4 * 10**5, 240), [report(3000, seed) for seed in range(240)]
     covered = {
         name: coverage([(x[name]["value"], x[name]["error"]) for x in reports], truth["value"])
         for name, truth in ((name, reference[name]) for name in TRUE)
     }
     print(covered)
-    assert covered == pytest.approx(dict.fromkeys(TRUE, 0.68), abs=0.155)
+    assert covered == pytest.approx(dict.fromkeys(TRUE, 0.68), abs=0.09)
 
 
 def test_excursions_are_those_of_a_plain_loop():

@@ -7,6 +7,7 @@ import os
 import re
 from pathlib import Path
 
+from .._advice import as_typed
 from .._errors import InputError
 from .._paths import user_path
 from ..storage.contents import choose_measurement, measurements_of
@@ -44,6 +45,11 @@ def export(
         path = given or source.directory / f"{stem}.csv"
         with writing(path, suffixes), open(path, "w", newline="", encoding="utf-8") as file:
             write_csv(pieces, file)
+        if stem == "series" and isinstance(source, Results) and (left := measurements_of(source)):
+            option = as_typed("--measurement", "measurement=")
+            logging.getLogger("mpilangevin").warning(
+                f"{path} holds only the series. For {', '.join(left)}, export again with {option}"
+            )
     elif format == "netcdf":
         if isinstance(source, JobArray):
             dataset = join_datasets(source.tasks, source.key)

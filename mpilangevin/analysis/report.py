@@ -110,14 +110,14 @@ def _report_runs(results: list[Results], options: _Options) -> dict[str, Any]:
 
 def _fits(results: list[Results], options: _Options) -> dict[str, Any]:
     kind, windows = results[0].info["kind"], (options.window, options.duration_window)
-    if options.measurement is not None and kind != Kind.AVALANCHES:
+    if options.measurement not in (None, "avalanches"):
         _refuse(options, "a front's speed", "series", "duration_window")
         return fit_front(results, options.measurement, options.window, options.threshold)
     if options.threshold is not None:
         return report_excursions(
             excursions_of(results, options.series, options.threshold), *windows
         )
-    if kind == Kind.AVALANCHES:
+    if kind == Kind.AVALANCHES or options.measurement is not None:
         _refuse(options, "avalanches", "series")
         return fit_avalanches(avalanches_of(results), *windows)
     _refuse(options, "a run without avalanches or a threshold", "duration_window")
