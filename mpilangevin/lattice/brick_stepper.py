@@ -10,7 +10,7 @@ import numpy as np
 from ..simd.memory import aligned_zeros
 from . import brick_loops
 from .box_stepper import BoxStepper, Values
-from .brick_loops import FULL, POOL
+from .brick_pool import POOL
 from .bricks import BRICK_SHAPES, CORNER_WORDS, LINKS, BrickTile
 from .events import Events
 from .frame import FRAME, LANES, NEVER
@@ -52,38 +52,43 @@ class BrickStepper(BoxStepper):
         Grid(lattice).describe(self._frames)
         self._frame["total_sites"] = NEVER
         self._frame_arrays = enter_program(self._frames, program)
-        self._pool["itemsize"], self._pool["dimension"] = program.dtype.itemsize, len(mesh)
+        self._pool["itemsize"], self._pool["first_axis"] = program.dtype.itemsize, 3 - len(mesh)
+        self._pool_address = self._pools.ctypes.data
         self._pool["brick_sides"] = brick_sides = (1, 1, *BRICK_SHAPES[len(mesh)])[-3:]
-        self._pool["lane_indices"] = list(np.ndindex(brick_sides))
+        self._pool["lane_indices"] = np.indices(brick_sides).reshape(3, LANES)
 
         # After each step a field trades places with its `next_of`.
         names = program.buffers
         partners = {x: next_of(x) for x in program.fields if next_of(x) in names}
         partners |= {partner: name for name, partner in partners.items()}
         self._rows = np.array([[names.index(y.get(x, x)) for x in names] for y in ({}, partners)])
-        self._life_slots = np.array([names.index(name) for name in self._life])
+        self._life_slots = [(names.index(name), name in self.activity) for name in self._life]
         empty = [background[program.field_behind(name)] for name in names]
         self._empty = np.array(empty, program.dtype)[:, None]
         self._values = np.zeros((len(names), 0), program.dtype)  # [buffer, position in the pool]
         self._links, self._stamps = np.zeros(0, LINKS), np.zeros(0, np.int32)
         self._corners = np.zeros((0, CORNER_WORDS), np.int32)
+        self._directory, self._places = np.zeros(0, np.int32), np.zeros(0, np.int64)
         self._grow()
 
     def begin(self, sites: np.ndarray, values: Values, step: int, key: int) -> None:
         frame, pool, axes = self._frame, self._pool, len(self._shape)
         self._values[:, : pool["count"] * LANES] = self._empty
+        self._directory[self._places[1 : pool["count"]]] = 0
         pool["count"], pool["step"], pool["stage"], pool["parity"] = 1, step - 1, 0, 0
         pool["sides"], pool["bricks_along"] = self._sides, -(-self._sides // pool["brick_sides"])
-        pool["lane_offsets"] = pool["lane_indices"] @ (self._sides[1:].prod(), self._sides[2], 1)
+        pool["lane_offsets"] = (self._sides[1:].prod(), self._sides[2], 1) @ pool["lane_indices"]
         places = len(self._copy_labels) * math.prod(pool["bricks_along"])
-        self._directory = np.zeros(places, np.int32)
+        if places > len(self._directory):
+            self._directory = np.zeros(2 * places, np.int32)  # untouched pages cost nothing
+            pool["directory"] = self._directory.ctypes.data
         frame["sides"][:axes], frame["total_planes"] = self._shape, self._shape[0]
         frame["label_strides"][:axes] = self._label_strides
         frame["copy_labels"] = self._copy_labels.ctypes.data
         restart_frames(self._frames, step, key)
 
         positions = np.empty_like(sites)
-        while brick_loops.place_sites(self._pools, self._tables(), sites, positions) == FULL:
+        while not brick_loops.place_sites(self._pool_address, sites, positions):
             self._grow()
         for row, name in zip(self._values, self.program.buffers, strict=True):
             row[positions] = values[self.program.field_behind(name)]
@@ -100,9 +105,7 @@ class BrickStepper(BoxStepper):
         slots, parity = [self.program.buffers.index(x) for x in names], self._pool["parity"]
         sites, positions = np.empty((2, (len(bricks) + 1) * LANES), np.int64)
         addresses = self._addresses[parity, slots]
-        count = brick_loops.find_changes(
-            self._pools, self._links, bricks, addresses, sites, positions
-        )
+        count = brick_loops.find_changes(self._pool_address, bricks, addresses, sites, positions)
         order = np.argsort(sites[:count])
         positions, rows = positions.take(order), self._rows[parity, slots]
         found = {x: self._values[row].take(positions) for x, row in zip(names, rows, strict=True)}
@@ -114,31 +117,18 @@ class BrickStepper(BoxStepper):
         return Events.of_frame(self._frame, len(self.program.absorbing_values))
 
     def _run(self, kernels: np.ndarray, stop: int, *, swaps_buffers: bool) -> None:
-        while brick_loops.advance(
-            self._frames,
-            self._pools,
-            self._tables(),
-            self._awake,
-            kernels,
-            self._addresses,
-            stop,
-            int(swaps_buffers),
-        ) == FULL:
+        frames, pools, swaps = self._frames, self._pools, int(swaps_buffers)
+        while not brick_loops.advance(frames, pools, kernels, self._addresses, stop, swaps):
             self._grow()
-        awake = self._awake[: self._frame["awake_count"]]
-        self.step, self.draws, self.swept_sites = (
-            stop,
-            int(self._frame["draws"]),
-            len(awake) * LANES,
+        self.step, self.draws = stop, int(self._frame["draws"])
+        self.swept_sites = int(self._frame["awake_count"]) * LANES
+        found = np.zeros((2, len(self._copy_labels)), np.int64)  # other life, and activity
+        addresses = self._addresses[self._pool["parity"]].tolist()
+        self.clearance = min(
+            brick_loops.find_life(self._pool_address, addresses[slot], found[int(is_activity)])
+            for slot, is_activity in self._life_slots
         )
-        self.is_alive = np.zeros(len(self._copy_labels), np.bool_)
-        addresses = self._addresses[self._pool["parity"]].take(self._life_slots)
-        self.clearance = brick_loops.find_life(
-            self._pools, self._corners, awake, addresses, len(self.activity), self.is_alive
-        )
-
-    def _tables(self) -> tuple[np.ndarray, ...]:
-        return self._links, self._corners, self._stamps, self._directory
+        self.is_alive = found[1] != 0
 
     def _grow(self) -> None:
         """Make the pool half as large again. Bricks that are not in use hold the background."""
@@ -152,13 +142,12 @@ class BrickStepper(BoxStepper):
         self._corners = _lengthened(self._corners, capacity)
         self._stamps = _lengthened(self._stamps, capacity + LANES)
         self._awake = np.zeros(capacity + LANES, np.int64)
-        for name, array in (
-            ("brick_links", self._links),
-            ("brick_corners", self._corners),
-            ("stamps", self._stamps),
-            ("awake_sites", self._awake),
-        ):
-            self._frame[name] = array.ctypes.data
+        self._places, pool, frame = _lengthened(self._places, capacity), self._pool, self._frame
+        pool["capacity"], pool["places"] = capacity, self._places.ctypes.data
+        pool["links"] = frame["brick_links"] = self._links.ctypes.data
+        pool["corners"] = frame["brick_corners"] = self._corners.ctypes.data
+        pool["stamps"] = frame["stamps"] = self._stamps.ctypes.data
+        pool["awake"] = frame["awake_sites"] = self._awake.ctypes.data
 
 
 def _lengthened(array: np.ndarray, length: int) -> np.ndarray:

@@ -32,6 +32,12 @@ BRICK_SHAPES = {1: (16,), 2: (4, 4), 3: (2, 2, 4)}
 # The brick in each direction, and the flat index in the stack of boxes of its own first site.
 LINKS = np.dtype([("neighbours", np.int32, (6,)), ("first_site", np.int64)])
 CORNER_WORDS = 4  # int32: its box, and its first site's indices there as if on three axes
+_AHEAD = 6  # how many bricks early its values are asked for, since no hardware can guess them
+
+
+def first_site_of(links: Value, brick: Value) -> Pointer:
+    """That member of a brick's entry in the table of LINKS at this address."""
+    return Pointer(links + brick * LINKS.itemsize + LINKS["neighbours"].itemsize, I64)
 
 
 class BrickTile(Tile):
@@ -63,21 +69,22 @@ class BrickTile(Tile):
         return length
 
     def placement(self, entry: Value) -> Brick:
-        return Brick(self, Pointer(self.frame["awake_sites"], I64)[self._first.get() + entry])
+        listed = Pointer(self.frame["awake_sites"], I64) + self._first.get() + entry
+        return Brick(self, listed[0], listed[_AHEAD])
 
 
 class Brick(Placement):
     """No wall is ever near: its cluster is moved to a larger box before it reaches a side."""
 
-    def __init__(self, tile: BrickTile, number: Value) -> None:
-        self._tile, self._number = tile, number
-        self._links = tile.frame["brick_links"] + number * LINKS.itemsize
+    def __init__(self, tile: BrickTile, number: Value, later_number: Value) -> None:
+        self._tile, self._number, self._later_number = tile, number, later_number
+        self._links = tile.frame["brick_links"]
         self._lanes = np.arange(LANES).reshape(tile.shape)
         self.valid_bits = constant(2**LANES - 1, I64)
 
     def positions(self, direction: int | None = None) -> Value:
         """In the stack of boxes, and not in the pool."""
-        first = Pointer(self._links + LINKS["neighbours"].itemsize, I64)[0]
+        first = first_site_of(self._links, self._number)[0]
         if direction is not None:
             first = first + self._tile.strides[direction // 2] * (1 if direction % 2 else -1)
         return self._tile.lane_offsets + first
@@ -86,7 +93,8 @@ class Brick(Placement):
         own = values.load(self._number * LANES, LANES)
         if direction is None:
             return own
-        other = values.load(self._neighbour(direction) * LANES, LANES)
+        other = values.load(self._neighbour(self._number, direction) * LANES, LANES)
+        values.prefetch(self._neighbour(self._later_number, direction) * LANES, LANES)
         order = np.roll(self._lanes, -1 if direction % 2 else 1, direction // 2).ravel()
         order[self._face(direction)] += LANES
         return shuffle(own, other, order.tolist())
@@ -111,10 +119,11 @@ class Brick(Placement):
         stamps[where(live_bits > 0, self._number, 0)] = now
         for direction in range(2 * self._tile.dimension):
             face_bits = int(np.sum(1 << self._face(direction)))
-            stamps[where((live_bits & face_bits) > 0, self._neighbour(direction), 0)] = now
+            other = self._neighbour(self._number, direction)
+            stamps[where((live_bits & face_bits) > 0, other, 0)] = now
 
-    def _neighbour(self, direction: int) -> Value:
-        return Pointer(self._links, I32)[direction].to(I64)
+    def _neighbour(self, brick: Value, direction: int) -> Value:
+        return Pointer(self._links + brick * LINKS.itemsize, I32)[direction].to(I64)
 
     def _face(self, direction: int) -> np.ndarray:
         """The lanes whose neighbour in this direction lies in another brick."""

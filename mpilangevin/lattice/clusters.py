@@ -55,16 +55,16 @@ def warm_up_measurements() -> None:
 
 @compiled
 def _find_coordinates(sites: Any, sides: Any, found: Any) -> None:
-    shape = shape_of(sides)
+    shape = _shape(sides)
     for n in range(len(sites)):
-        found[n, 0], found[n, 1], found[n, 2], found[n, 3] = locate(sites[n], shape)
+        found[n, 0], found[n, 1], found[n, 2], found[n, 3] = _locate(sites[n], shape)
 
 
 @compiled
 def _find_bounds(sites: Any, sides: Any, low: Any, high: Any) -> None:
-    shape = shape_of(sides)
+    shape = _shape(sides)
     for site in sites:
-        signed_box, x, y, z = locate(site, shape)
+        signed_box, x, y, z = _locate(site, shape)
         box = np.uint64(signed_box)  # an unsigned index needs no test of its sign
         low[box, 0], high[box, 0] = min(low[box, 0], x), max(high[box, 0], x + 1)
         low[box, 1], high[box, 1] = min(low[box, 1], y), max(high[box, 1], y + 1)
@@ -74,9 +74,9 @@ def _find_bounds(sites: Any, sides: Any, low: Any, high: Any) -> None:
 @compiled
 def _add_moments(sites: Any, values: Any, sides: Any, seeds: Any, squares: Any, sums: Any) -> None:
     """Each segment is summed by itself first. A seed's bits depend on this order."""
-    shape, n = shape_of(sides), 0
+    shape, n = _shape(sides), 0
     while n < len(sites):
-        box, x, y, z = locate(sites[n], shape)
+        box, x, y, z = _locate(sites[n], shape)
         row_start = sites[n] - z
         segment_end = row_start + min(z - z % LANES + LANES, shape[2])
         across = squares[0] * (x - seeds[box, 0]) ** 2 + squares[1] * (y - seeds[box, 1]) ** 2
@@ -91,14 +91,14 @@ def _add_moments(sites: Any, values: Any, sides: Any, seeds: Any, squares: Any, 
 
 
 @helper
-def shape_of(sides: Any) -> Any:
+def _shape(sides: Any) -> Any:
     """The three sides, and the inverses of the sites in a box, a plane and a row."""
     planes, rows, length = sides[0], sides[1], sides[2]
     return planes, rows, length, 1 / (planes * rows * length), 1 / (rows * length), 1 / length
 
 
 @helper
-def locate(site: int, shape: Any) -> tuple[int, int, int, int]:
+def _locate(site: int, shape: Any) -> tuple[int, int, int, int]:
     """Through floats, which is exact here, and several times as fast as dividing."""
     middle = site + 0.5
     box, plane, row = int(middle * shape[3]), int(middle * shape[4]), int(middle * shape[5])

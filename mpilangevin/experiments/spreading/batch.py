@@ -6,6 +6,7 @@ machine's memory or the times of measurement.
 
 from __future__ import annotations
 
+import bisect
 import math
 import time
 from dataclasses import dataclass
@@ -59,6 +60,7 @@ class Batch:
         assert config.spreading is not None and config.seed is not None
         self._config, self._spreading, self._seed = config, config.spreading, config.seed
         self._boxes, self._samples = boxes or BoxStack(config), config.sample_steps()
+        self._sample_steps = self._samples.tolist()
         self._is_dense = self._boxes.program.moves_when_absorbed
         self._memory_bytes = memory_bytes
         self.number, self.draws = number, 0
@@ -70,7 +72,6 @@ class Batch:
         first_key = stream_key(self._seed, number, 0, 0, 0)
         self._waiting = [TrialGroup.of_seeds(config, self._trials, first_key)]
         self._course: _Course | None = None  # of the last waiting group, while it is in the boxes
-        self._stride = 1  # the steps of one call
 
     def work_until(self, deadline: float) -> bool:
         """Returns whether the batch is complete."""
@@ -149,23 +150,24 @@ class Batch:
         if stepper.step >= self._config.last_step:
             self._unload(course, None)
             return
-        sample = int(np.searchsorted(self._samples, stepper.step, "right"))
-        target = min(int(self._samples[sample]), course.review_step, stepper.step + self._stride)
+        stride = max(1, _UPDATES_PER_CALL // (stepper.swept_sites + 1))
+        sample = bisect.bisect_right(self._sample_steps, stepper.step)
+        sample_step = self._sample_steps[sample]
+        target = min(sample_step, course.review_step, stepper.step + stride)
         steps, draws_before = target - stepper.step, stepper.draws
         stepper.advance(steps)
         if events := stepper.failure():
             raise RunError(failure_message(self._config, events))
         draws = stepper.draws - draws_before
         self.draws, course.draws = self.draws + draws, course.draws + draws
-        self._stride = max(1, _UPDATES_PER_CALL // (stepper.swept_sites + 1))
-        if target not in (self._samples[sample], course.review_step):
+        if target not in (sample_step, course.review_step):
             return
         if self._spreading.has_box and stepper.clearance <= 0:
             raise RunError(
                 f"lattice.shape: a cluster met the boundary at t = "
                 f"{self._config.time_of(stepper.step):g}. Use a larger shape or a lower t_max"
             )
-        if target == self._samples[sample]:
+        if target == sample_step:
             moments = boxes.moments(self._config.order_parameter)
             per_trial = np.stack([stepper.is_alive, *moments])
             course.totals[:, sample] = (per_trial * boxes.group.weights).sum(axis=1)
@@ -175,9 +177,10 @@ class Batch:
     def _review(self, course: _Course) -> None:
         """Drop the dead, clone the living, or make room, if any of that is due."""
         boxes = self._boxes
-        alive, weights = np.flatnonzero(boxes.stepper.is_alive), boxes.group.weights
-        step, share = boxes.stepper.step, len(alive) / len(weights)
-        if not len(alive):
+        is_alive, weights, step = boxes.stepper.is_alive, boxes.group.weights, boxes.stepper.step
+        living = np.count_nonzero(is_alive)
+        share = living / len(weights)
+        if not living:
             self._unload(course, None)
             return
         interval = course.review_interval
@@ -186,17 +189,18 @@ class Batch:
         all_updates = boxes.stepper.sites * (step - boxes.group.step)
         is_old = (all_updates if self._is_dense else course.draws) > _UPDATES_PER_CROP
         is_cramped = not self._spreading.has_box and boxes.safe_steps() < FEWEST_SAFE_STEPS
-        if self._spreading.enrich and len(alive) <= self._trials / 2:
+        if self._spreading.enrich and living <= self._trials / 2:
+            alive = np.flatnonzero(is_alive)
             chance = stream_key(self._seed, self.number, 0, step) % 2**53 / 2**53
             activity = boxes.activity()[alive]
             chosen, weights = resample(weights[alive], activity, self._trials, chance)
             self._unload(course, boxes.crop(alive[chosen], weights, interval))
         elif is_cramped or is_old or share < (0.9 if self._is_dense else 0.5):
-            self._unload(course, boxes.crop(alive, weights[alive], interval))
+            self._unload(course, boxes.crop(np.flatnonzero(is_alive), weights[is_alive], interval))
         else:
             self._plan_review(course)
 
     def _unload(self, course: _Course, survivors: TrialGroup | None) -> None:
         self.totals = self.totals + course.totals
         self._waiting[-1:] = [survivors] if survivors else []
-        self._course, self._stride = None, 1
+        self._course = None
