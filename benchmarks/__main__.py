@@ -2,13 +2,14 @@
 
 import sys
 
-from . import accuracy, growth, measurements, models, one_core, ranks, systems
+from . import accuracy, growth, measurements, models, one_core, ranks, sparse, systems
 
 SECTIONS = {
     "one_core": one_core,
     "accuracy": accuracy,
     "models": models,
     "systems": systems,
+    "sparse": sparse,
     "ranks": ranks,
     "growth": growth,
     "measurements": measurements,

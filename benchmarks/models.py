@@ -1,16 +1,9 @@
-"""Every model, scheme and dimension, and spreading, on one core."""
+"""Every model, scheme and dimension, on one core."""
 
-import math
-import time
-
-import numpy as np
-
-from mpilangevin.config.loading import load_config
-from mpilangevin.experiments.spreading.batch import Batch
 from tests.harness import MODELS, config
 from tests.reference import Reference
 
-from .common import CRITICAL_A, SITES, STEPS, Row, at_least, at_most, in_turns, seconds, started
+from .common import CRITICAL_A, SITES, STEPS, Row, at_least, at_most, in_turns, started
 
 SHAPES = {1: (SITES,), 2: (512, 512), 3: (64, 64, 64)}
 
@@ -20,7 +13,6 @@ def rows():
     yield from _schemes()
     yield from _dimensions()
     yield from _late_decay()
-    yield from _spreading()
 
 
 def _models():
@@ -69,23 +61,3 @@ def _late_decay():
         "cost of a decay through the smallest stored values, over ordinary ones",
         f"{times[1] / times[0]:.2g}",
     )
-
-
-def _spreading():
-    for d, t_max in ((1, 1000), (2, 200), (3, 100)):
-        trials = {"trials": 4096, "batch": 1024}
-        settings = load_config(
-            config(dimension=d, t_max=t_max, p={"a": CRITICAL_A[d]}, spreading=trials)
-        )
-        Batch(settings, 0).work_until(time.monotonic() + 0.05)  # compiles
-        dense = started(shape=SHAPES[d], p={"a": CRITICAL_A[d]})
-        spent, draws = np.zeros(2), 0
-        for batch in (Batch(settings, number) for number in range(4)):
-            spent += seconds(batch.work_until, math.inf), seconds(dense.advance, STEPS // 4)
-            draws += batch.draws
-        ratio = spent[0] / draws / (spent[1] / dense.draws)
-        yield at_most(
-            f"spreading, d = {d}, to t = {t_max}: cost per live site over dense", ratio, 2
-        )
-        if d == 1:
-            yield Row("spreading, d = 1, to t = 1000: trials per second", f"{4096 / spent[0]:,.0f}")

@@ -1,13 +1,19 @@
 """Spreading trials and enrichment."""
 
+import itertools
+import math
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from harness import config, run
 from reference import Reference
 
 import mpilangevin
-from mpilangevin.experiments.spreading import batch
+from mpilangevin.config.loading import load_config
+from mpilangevin.experiments.spreading import batch, boxes
 from mpilangevin.experiments.spreading.enrichment import resample
+from mpilangevin.experiments.spreading.groups import TrialGroup
 from mpilangevin.experiments.spreading.run import deal
 
 
@@ -136,3 +142,96 @@ def test_enrichment_agrees_with_plain_sampling():
 
     plain, enriched = last(trials=10**5), last(trials=8192, enrich=True)
     assert (abs(plain[0] - enriched[0]) < 3.5 * np.hypot(plain[1], enriched[1])).all()
+
+
+def system(equations, parameters, initial, order_parameter, **more):
+    settings = config(scheme="symmetric", initial=initial, **more)
+    model = {"name": "system", "equations": equations, **parameters}
+    return settings | {"model": model, "measure": {"order_parameter": order_parameter, "every": 1}}
+
+
+# With no noise, the front moves a site in every step. `weights` is also an array of a checkpoint.
+DRIFTING = {
+    "weights": "u",
+    "u": "lap(u)/8 + (g + 0.02*(x - middle) - 0.03*(y - middle) - 0.1*weights)*u - 0.1*ddy(u)",
+}
+
+
+def drifting(growth_rates, middle=0, **more):
+    parameters = {"g": {"random": growth_rates}, "middle": middle}
+    return system(DRIFTING, parameters, {"weights": 2}, "u", t_max=6, **more)
+
+
+def test_a_systems_coordinates_count_from_the_seed_or_in_the_box():
+    whole, spreading = drifting([0.3, 0.3], middle=27, shape=(55, 55)), {"trials": 2}
+    u = run(whole, overrides={"initial.u": {"point": 1}}).field("u")
+    r2 = (u * ((np.indices(u.shape) - 27) ** 2).sum(axis=0)).sum() / u.sum()
+    for settings in (drifting([0.3, 0.3], dimension=2), whole):
+        results = run(settings | {"spreading": spreading})
+        assert results.info["order_parameter"] == "u"
+        assert (results["mass"][-1], results["r2"][-1]) == pytest.approx((u.sum(), r2), rel=1e-11)
+
+
+def test_each_trial_keeps_its_own_disorder_through_crops_splits_clones_and_checkpoints(monkeypatch):
+    settings = drifting([-1, 1], dimension=2, spreading={"trials": 4})
+    c = load_config(settings, {"spreading.batch": 4})
+    # Each trial in one box that is large enough for good.
+    with monkeypatch.context() as patch:
+        patch.setattr(boxes, "_ROOMY_STEPS", 40)
+        (roomy := batch.Batch(c, 0)).work_until(math.inf)
+    monkeypatch.setattr(batch, "_MOST_SITES", 1500)
+    np.testing.assert_allclose(in_single_calls(c, monkeypatch)[0], roomy.totals, rtol=1e-11)
+
+    stack = boxes.BoxStack(c)
+    stack.load(TrialGroup.of_seeds(c, 2, first_key=5), key=0)
+    stack.stepper.advance(3)
+    stack.load(stack.crop(np.array([0, 1, 1]), np.ones(3), 1), key=0)
+    stack.stepper.advance(3)
+    first, second, clone = stack.moments("u")[0]
+    assert clone == pytest.approx(second, rel=1e-13) and abs(first / second - 1) > 0.01
+
+
+def in_single_calls(c, monkeypatch):
+    """A batch's totals and draws, if it is stored and read back after every call."""
+    monkeypatch.setattr(batch, "time", SimpleNamespace(monotonic=itertools.cycle((0, 1)).__next__))
+    current, draws = batch.Batch(c, 0), 0
+    while not current.work_until(1):
+        document, draws = current.as_document(), draws + current.draws
+        (current := batch.Batch(c, 0)).restore(document)
+    return current.totals, draws + current.draws
+
+
+@pytest.mark.parametrize(
+    ("model", "lattice"), [("manna", {"dimension": 2}), ("diffusive", {"shape": (61,)})]
+)
+def test_a_stopped_batch_redoes_no_update(model, lattice, monkeypatch):
+    c = load_config(config(model, t_max=8, spreading={"trials": 40, "batch": 40}, **lattice))
+    (whole := batch.Batch(c, 0)).work_until(math.inf)
+    totals, draws = in_single_calls(c, monkeypatch)
+    assert draws == whole.draws and totals.tobytes() == whole.totals.tobytes()
+
+
+LATENT = {"E": "-E + sqrt(2*E)*eta", "I": "E - 50*I + sqrt(2*I)*eta2"}
+
+
+def test_a_trial_lives_while_a_field_that_feeds_the_order_parameter_does():
+    equations = {"E": "40*I", "I": "0.01*E - 40*I + sqrt(2*I)*eta"}
+    settings = system(equations, {}, {"E": 0}, "I", t_max=2, dimension=1, spreading={"trials": 64})
+    results = run(settings)
+    assert results["survival"][-1] == 1 and 0 <= results["mass"][-1] < 0.01
+
+
+@pytest.mark.parametrize(
+    ("equations", "parameters", "message"),
+    [
+        (LATENT, {}, "initial.E: must be 0 for spreading trials"),
+        ({"I": "lap(I)/9 - I + eta"}, {}, "spreading: needs I = 0 to be absorbing"),
+        ({"I": "(S - 1)*I", "S": "1 - S"}, {}, "lattice.shape: is needed"),
+        ({"I": "(S - 1)*I", "S": "S*(2 - S - I)"}, {}, "lattice.shape: is needed"),
+        ({"I": "a*I"}, {"a": np.ones(64)}, "model.a: .*spreading trials"),
+    ],
+)
+def test_systems_that_cannot_spread_from_a_seed_are_refused(equations, parameters, message):
+    lattice = {} if parameters else {"dimension": 1}
+    with pytest.raises(mpilangevin.InputError, match=message):
+        run(system(equations, parameters, {}, "I", spreading={"trials": 4}, **lattice))

@@ -106,7 +106,7 @@ class BrickStepper(BoxStepper):
         sites, positions = np.empty((2, (len(bricks) + 1) * LANES), np.int64)
         addresses = self._addresses[parity, slots]
         count = brick_loops.find_changes(self._pool_address, bricks, addresses, sites, positions)
-        order = np.argsort(sites[:count])
+        order = _sorting_order(sites[:count], self.sites)
         positions, rows = positions.take(order), self._rows[parity, slots]
         found = {x: self._values[row].take(positions) for x, row in zip(names, rows, strict=True)}
         return sites.take(order), found
@@ -148,6 +148,14 @@ class BrickStepper(BoxStepper):
         pool["corners"] = frame["brick_corners"] = self._corners.ctypes.data
         pool["stamps"] = frame["stamps"] = self._stamps.ctypes.data
         pool["awake"] = frame["awake_sites"] = self._awake.ctypes.data
+
+
+def _sorting_order(numbers: np.ndarray, bound: int) -> np.ndarray:
+    """`np.argsort` of numbers below `bound`. A plain sort is several times as fast."""
+    shift = len(numbers).bit_length()
+    if bound.bit_length() + shift > 63:
+        return np.argsort(numbers)
+    return np.sort(numbers << shift | np.arange(len(numbers))) & (1 << shift) - 1
 
 
 def _lengthened(array: np.ndarray, length: int) -> np.ndarray:

@@ -101,6 +101,7 @@ class Brick(Placement):
 
     def store(self, values: Pointer, value: Value) -> None:
         values[self._number * LANES] = value
+        values.prefetch(self._later_number * LANES, LANES)
 
     def faces_wall(self, direction: int) -> Value:
         return constant(0, BOOL, LANES)
