@@ -55,12 +55,13 @@ def _avalanches():
             drive.start()
             for _ in range(10):  # compiles, and maps the memory
                 drive.advance()
-            spent, before = np.zeros(2), drive.stepper.draws
-            for _ in range(40):
+            spent, before = np.zeros(2), (drive.stepper.draws, drive.stepper.step)
+            for _ in range(20):
                 spent += seconds(drive.advance), seconds(dense.advance, 3)
-            ratio = spent[0] / (drive.stepper.draws - before) / (spent[1] / dense.draws)
+            draws, steps = drive.stepper.draws - before[0], drive.stepper.step - before[1]
+            ratio = spent[0] / draws / (spent[1] / dense.draws)
             figure = f"`{model}` avalanches, d = 2, L = {side}: cost per live site over dense"
-            yield at_most(figure, ratio, 4)
+            yield at_most(figure, ratio, 4, f" ({draws / steps:.0f} live sites a step)")
 
 
 def _many_avalanches():

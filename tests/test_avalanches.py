@@ -93,8 +93,9 @@ def plain_avalanches(settings):
         driven("diffusive", kick={"rho": 1, "phi": -0.01}),
         sandpile(),
         SEED_BANK,
+        pytest.param(sandpile(precision="single"), marks=pytest.mark.large),
     ],
-    ids=["dp", "pechenik-levine", "memory", "dickman", "diffusive", "sandpile", "system"],
+    ids=["dp", "pechenik-levine", "memory", "dickman", "diffusive", "sandpile", "system", "single"],
 )
 def test_avalanches_equal_a_plain_loop_over_whole_sweeps(settings):
     expected, stepper = plain_avalanches(settings)

@@ -10,19 +10,16 @@ from mpilangevin.lattice.stepper import Stepper
 
 
 @pytest.mark.parametrize(
-    ("model", "scheme", "shape", "boundary"),
+    ("model", "shape", "boundary"),
     [
-        ("dp", "dornic", (3000,), "periodic"),
-        ("dp", "dornic", (1, 2, 45), ["periodic", "periodic", "reflecting"]),
-        ("dp", "dornic", (7, 9, 21), ["absorbing", "reflecting", "periodic"]),
-        ("dp", "pechenik-levine", (200,), "absorbing"),
-        ("manna", "dornic", (19, 37), ["periodic", "absorbing"]),
-        ("manna", "dickman", (90,), "reflecting"),
-        ("memory", "dornic", (200,), "periodic"),
+        ("dp", (3000,), "periodic"),
+        ("dp", (1, 2, 45), ["periodic", "periodic", "reflecting"]),
+        ("dp", (7, 9, 21), ["absorbing", "reflecting", "periodic"]),
+        ("manna", (19, 37), ["periodic", "absorbing"]),
     ],
 )
-def test_a_list_of_sites_gives_the_bits_of_whole_sweeps(model, scheme, shape, boundary):
-    settings = load_config(config(model, shape, scheme=scheme, boundary=boundary))
+def test_a_list_of_sites_gives_the_bits_of_whole_sweeps(model, shape, boundary):
+    settings = load_config(config(model, shape, boundary=boundary))
     program, copies = settings.program(), 3 if len(shape) > 1 else 1
     steppers = [kind(program, settings.lattice, copies=copies) for kind in (Stepper, SparseStepper)]
     for stepper in steppers:

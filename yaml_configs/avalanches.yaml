@@ -1,5 +1,5 @@
 # Avalanches of critical DP in one dimension: sizes go as s^-1.108, and durations as t^-1.159.
-# mpiexec -n 2 mpilangevin run avalanches.yaml      (about 20 s)
+# mpiexec -n 2 mpilangevin run avalanches.yaml
 
 model: {name: dp, a: 1.85, b: 1, D: 0.25, sigma2: 2}
 lattice: {shape: [4096]}

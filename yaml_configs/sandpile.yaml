@@ -1,5 +1,5 @@
 # A self-organised sandpile in two dimensions: phi is added slowly, and leaves through the walls.
-# mpiexec -n 2 mpilangevin run sandpile.yaml      (about 1 min)
+# mpiexec -n 2 mpilangevin run sandpile.yaml
 
 model: {name: manna, a: -0.0447, b: 1, omega: 1, D: 0.25, D_rho: 0.25, sigma2: 2}
 lattice: {shape: [64, 64], boundary: absorbing}

@@ -121,8 +121,8 @@ def _check_kick(config: Config) -> None:
             raise SettingError(place, f"{amount:g} {verb} take {name} past its bound, {bound:g}")
     least = max(program.coefficients.get("quantum", 0) / 2, SMALLEST_VALUE)
     if not any(abs(kick.get(name, 0)) >= least for name in silent):
-        amount = f"at least half of dickman's quantum, {least:.3g}, " * (least > SMALLEST_VALUE)
+        enough = f"at least half of dickman's quantum, {least:.3g}, " * (least > SMALLEST_VALUE)
         raise SettingError(
             "avalanches.kick",
-            f"must add {amount}to {' or '.join(silent)}, or the lattice stays absorbed",
+            f"must add {enough}to {' or '.join(silent)}, or the lattice stays absorbed",
         )

@@ -155,7 +155,7 @@ def _sorting_order(numbers: np.ndarray, bound: int) -> np.ndarray:
     shift = len(numbers).bit_length()
     if bound.bit_length() + shift > 63:
         return np.argsort(numbers)
-    return np.sort(numbers << shift | np.arange(len(numbers))) & (1 << shift) - 1
+    return np.asarray(np.sort(numbers << shift | np.arange(len(numbers))) & (1 << shift) - 1)
 
 
 def _lengthened(array: np.ndarray, length: int) -> np.ndarray:

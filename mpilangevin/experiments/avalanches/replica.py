@@ -45,7 +45,7 @@ class Drive:
         self.total = config.avalanches.discard + config.avalanches.count
         self.upcoming = -1  # the number of the avalanche that is under way, or next
         self.has_relaxed = True
-        self._arrays = {
+        self._arrays: dict[str, np.ndarray] = {
             name: np.empty(config.avalanches.count, kind) for name, kind in QUANTITIES.items()
         }
 
