@@ -1,5 +1,6 @@
 """Systems against the built-in models, plain NumPy and PyPI's `py-pde`."""
 
+import functools
 import re
 import subprocess
 import sys
@@ -143,6 +144,7 @@ def _against_py_pde():
         stepper = stepper_of(vegetation(shape, 0, t_max / steps))
         return seconds(stepper.advance, steps), np.array([stepper.field(x) for x in VEGETATION])
 
+    @functools.cache  # py-pde compiles anew for each dt
     def measured(solver, steps):
         spent, fields = solver(steps)
         return spent, abs(fields[:, :32, :16].ravel() - exact).max()

@@ -127,9 +127,9 @@ def test_ctrl_c_in_python_checkpoints_and_then_interrupts():
     ("model", "scheme"),
     [
         ("dp", "dornic"),
-        ("manna", "dickman"),
+        pytest.param("manna", "dickman", marks=pytest.mark.large),
         ("diffusive", "pechenik-levine"),
-        ("memory", "symmetric"),
+        pytest.param("memory", "symmetric", marks=pytest.mark.large),
     ],
 )
 def test_sigkill_at_seeded_moments(model, scheme):

@@ -21,7 +21,6 @@ def init(arguments: Namespace) -> None:
     if arguments.name is None:
         for name, path in sorted(examples.items()):
             print(f"{name:26} {path.read_text('utf-8').splitlines()[0].lstrip('# ')}")
-        print("\nTo begin: mpilangevin init symmetric. For your own equations: init system")
         return
     name = arguments.name.lower().removesuffix(".yaml")
     if name not in examples:

@@ -50,5 +50,5 @@ def resting_level(drift: Formula, field: str, state: Mapping[str, float]) -> lis
     crossings = np.flatnonzero((slopes[:-1] > 0) & (slopes[1:] <= 0) & (_LEVELS[1:] > _LOWEST_REST))
     if not len(crossings):
         return []
-    nearby = np.linspace(*_LEVELS[crossings[-1] :][:2], 64)
+    nearby = np.linspace(_LEVELS[crossings[-1]], _LEVELS[crossings[-1] + 1], 64)
     return [float(nearby[np.argmax(evaluate(drift, {**state, field: nearby}) <= 0)])]
