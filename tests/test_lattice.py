@@ -158,12 +158,12 @@ def test_a_warm_start_makes_and_compiles_nothing_after_warming_up():
             if is_making and str(arguments[0]).startswith(root):
                 made.append(arguments)
 
-        def warm_up(*arguments, real=replicas.warm_up):
+        def compile_for(*arguments, real=replicas.compile_for):
             real(*arguments)
             compiler._build = late.append
 
         sys.addaudithook(watch)
-        replicas.warm_up = warm_up
+        replicas.compile_for = compile_for
         harness.run(harness.config("voter"))
         print(made, late)
     """

@@ -113,7 +113,8 @@ def test_all_schemes_meet_at_small_steps():
         return run(config(shape=(2**15,), t_max=2, dt=dt, scheme=scheme)).field()
 
     limit = density("symmetric", 0.005)
-    for scheme, dt in [("dornic", 0.005), ("pechenik-levine", 0.005), ("dickman", 0.0002)]:
+    # At dt = 0.005, dornic's own error is still 0.7%, or one standard error here.
+    for scheme, dt in [("dornic", 0.001), ("pechenik-levine", 0.001), ("dickman", 0.0002)]:
         assert sigmas_apart(density(scheme, dt), limit) < 4
     assert sigmas_apart(density("dornic", 0.25), limit) > 4
 

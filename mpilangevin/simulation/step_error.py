@@ -8,9 +8,9 @@ and is compared with SciPy's solution.
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -29,6 +29,7 @@ _WITH_NOISE = 0.5  # the paper's own step is 20% off at its dt; that only moves 
 _LOWEST, _HIGHEST = 1e-30, 1e30  # a solution is followed between these
 _MOST_STEPS = 2**21
 _MOST_TRIALS = 12
+_MOST_SOLVER_STEPS = 10_000
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,8 @@ def step_warning(config: Config) -> str | None:
         return None
     p, (low, high) = config.parameters, initial_range(config, "rho")
     starts = [high] if low == high else [*np.linspace(low, high, 5), 1e-3 * (high - low) + low]
-    solutions = [_solve(config.model, p, x, config.t_max) for x in starts if x or p["h"]]
+    solved = (_solve(config.model, p, x, config.t_max) for x in starts if x or p["h"])
+    solutions = [each for each in solved if each is not None]
     allowed, dt = _WITH_NOISE if p["sigma2"] else _WITHOUT_NOISE, config.dt
     error, where = _largest_error(config, solutions, dt)
     if error <= allowed:
@@ -69,9 +71,9 @@ def _round_down(number: float) -> float:
     return float(f"{max(each for each in (1, 2, 5) if each * 0.999 <= number / 10**power)}e{power}")
 
 
-def _solve(model: Custom, p: dict[str, float], start: float, t_max: float) -> _Solution:
+def _solve(model: Custom, p: dict[str, float], start: float, t_max: float) -> _Solution | None:
     """In ln ρ, so that a decay keeps its relative accuracy."""
-    from scipy.integrate import solve_ivp
+    from scipy.integrate import LSODA, OdeSolution
 
     reaction = without_cancellation(model.reaction, "rho", p)
 
@@ -79,23 +81,25 @@ def _solve(model: Custom, p: dict[str, float], start: float, t_max: float) -> _S
         rho = math.exp(min(max(logarithm[0], -200.0), 200.0))
         return [float(np.nan_to_num((evaluate(reaction, {**p, "rho": rho}) + p["h"]) / rho))]
 
-    def inside(_t: float, logarithm: np.ndarray) -> Any:
-        return min(logarithm[0] - math.log(_LOWEST), math.log(_HIGHEST) - logarithm[0])
-
-    inside.terminal = True  # type: ignore[attr-defined]
-    first = [math.log(max(start, 1e-12 * p["h"], 2 * _LOWEST))]
-    options = {"rtol": 1e-9, "atol": 1e-7, "events": inside, "dense_output": True}
-    with np.errstate(all="ignore"):
-        found = solve_ivp(_rationed(slope), (0, t_max), first, method="LSODA", **options)
-    moving = np.flatnonzero(abs(found.y[0] - found.y[0, -1]) > 1e-4)
-    settled = found.t[moving[-1] + 1] if len(moving) else t_max
-    return _Solution(start, min(4 * settled, found.t[-1]), lambda t: np.exp(found.sol(t)[0]))
-
-
-def _rationed(slope: Callable[..., list[float]]) -> Callable[..., list[float]]:
-    """A solver can chatter for ever at a jump of f. ρ rests there, so the slope ends as 0."""
-    calls = iter(range(20_000))
-    return lambda *state: slope(*state) if next(calls, None) is not None else [0.0]
+    first = math.log(max(start, 1e-12 * p["h"], 2 * _LOWEST))
+    solver = LSODA(slope, 0.0, [first], t_max, rtol=1e-9, atol=1e-7)
+    times, levels, pieces = [0.0], [first], []
+    # It ends early where ρ diverges or dies out, or where the solver chatters at a jump of f.
+    while solver.status == "running" and len(pieces) < _MOST_SOLVER_STEPS:
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            if solver.step() is not None or solver.t <= times[-1]:
+                break
+        times.append(solver.t)
+        levels.append(solver.y[0])
+        pieces.append(solver.dense_output())
+        if not math.log(_LOWEST) < levels[-1] < math.log(_HIGHEST):
+            break
+    if not pieces:
+        return None
+    moving = np.flatnonzero(abs(np.array(levels) - levels[-1]) > 1e-4)
+    settled, found = times[moving[-1] + 1] if len(moving) else t_max, OdeSolution(times, pieces)
+    return _Solution(start, min(4 * settled, times[-1]), lambda t: np.exp(found(t)[0]))
 
 
 def _largest_error(config: Config, solutions: list[_Solution], dt: float) -> tuple[float, str]:
