@@ -66,8 +66,8 @@ def measure_ranks():
 
 def rows():
     speedup, ceiling, share, deep_share, site, message, byte = in_process(measure_ranks, ranks=2)
-    yield at_least("2 ranks over 1, at 2²² sites", speedup, 1.85)
-    yield Row("the machine's limit: two unconnected halves over 1", f"{ceiling:.3g}")
+    yield Row("2 ranks over 1, at 2²² sites", f"{speedup:.3g}")
+    yield at_least("2 ranks, as a share of two unconnected halves", speedup / ceiling, 0.95)
     yield at_least("4,096 sites per rank: share of the large-lattice rate", share, 0.8)
     yield Row("the same with `halo_depth: 8`", f"{deep_share:.2f}")
     with started(shape=(LARGE,)) as one, started(shape=(LARGE,), threads=2) as two:
