@@ -83,7 +83,8 @@ def _solve(model: Custom, p: dict[str, float], start: float, t_max: float) -> _S
 
     first = math.log(max(start, 1e-12 * p["h"], 2 * _LOWEST))
     solver = LSODA(slope, 0.0, [first], t_max, rtol=1e-9, atol=1e-7)
-    times, levels, pieces = [0.0], [first], []
+    times, levels = [0.0], [first]
+    pieces: list[Callable[[float], np.ndarray]] = []
     # It ends early where ρ diverges or dies out, or where the solver chatters at a jump of f.
     while solver.status == "running" and len(pieces) < _MOST_SOLVER_STEPS:
         with np.errstate(all="ignore"), warnings.catch_warnings():
