@@ -26,6 +26,7 @@ def coverage(fits, truth):
     return np.mean(abs(values - truth) < errors)
 
 
+@pytest.mark.large
 def test_decay_errors_cover_the_true_value_68_percent_of_the_time():
     """With 200 seeds, a true 68% gives 0.68 ± 0.033."""
     fits, naive = [], []
@@ -184,6 +185,7 @@ def test_advice_names_what_the_caller_would_type(capsys):
     assert "along with --critical-value" in capsys.readouterr().err
 
 
+@pytest.mark.large
 def test_beta_from_a_scan():
     values = np.linspace(2.1, 3, 10)
     mpilangevin.scan(config(t_max=2), "a", values, directory="out")
@@ -211,6 +213,7 @@ def test_beta_from_a_scan():
     assert analyze("out")["beta"]["window"] == [2.2, 3]
 
 
+@pytest.mark.large
 def test_every_kind_of_figure():
     line = run(config(shape=(200,), t_max=40, output={"snapshots": {"every": 2}}))
     other = run(config(shape=(100,), t_max=40))

@@ -145,7 +145,8 @@ def test_with_no_mpi_library_it_runs_alone_and_says_how_to_get_one():
     )
 
 
-def test_a_cold_cache_on_many_ranks_then_other_cpus_then_a_damaged_cache():
+@pytest.mark.parametrize(("racing", "cpus"), [(2, 1), pytest.param(4, 2, marks=pytest.mark.large)])
+def test_a_cold_cache_on_many_ranks_then_other_cpus_then_a_damaged_cache(racing, cpus):
     """The same bits from AVX2 and from plain x86-64 code, or from generic code elsewhere."""
     settings, cache = config("memory", (9, 37), 3), {"MPILANGEVIN_CACHE": "cache"}
     run(settings, directory="expected")
@@ -154,7 +155,7 @@ def test_a_cold_cache_on_many_ranks_then_other_cpus_then_a_damaged_cache():
     if Path("/proc/cpuinfo").exists() and " avx2" in Path("/proc/cpuinfo").read_text():
         others.append({"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi2"})
     entries = []
-    for ranks, cpu in [(4, {}), *((None, each) for each in others)]:
+    for ranks, cpu in [(racing, {}), *((None, each) for each in others[-cpus:])]:
         command("run", "config.yaml", "-o", "out", "--overwrite", ranks=ranks, env=cache | cpu)
         assert_same_bits("out", "expected")
         entries.append(len(list(Path("cache").iterdir())))

@@ -36,7 +36,6 @@ from mpilangevin.storage import claim, writing
 from mpilangevin.storage.document import read_document
 
 ENDLESS = 1e9
-KILLS = 13  # for each of four runs
 # Root may write anywhere, unless it gives that up.
 UNPRIVILEGED = ("setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override") * (
     os.getuid() == 0
@@ -124,15 +123,16 @@ def test_ctrl_c_in_python_checkpoints_and_then_interrupts():
 
 
 @pytest.mark.parametrize(
-    ("model", "scheme"),
+    ("model", "scheme", "kills"),
     [
-        ("dp", "dornic"),
-        pytest.param("manna", "dickman", marks=pytest.mark.large),
-        ("diffusive", "pechenik-levine"),
-        pytest.param("memory", "symmetric", marks=pytest.mark.large),
+        ("dp", "dornic", 4),
+        pytest.param("dp", "dornic", 13, marks=pytest.mark.large),
+        pytest.param("manna", "dickman", 13, marks=pytest.mark.large),
+        pytest.param("diffusive", "pechenik-levine", 13, marks=pytest.mark.large),
+        pytest.param("memory", "symmetric", 13, marks=pytest.mark.large),
     ],
 )
-def test_sigkill_at_seeded_moments(model, scheme):
+def test_sigkill_at_seeded_moments(model, scheme, kills):
     settings = endless(
         model, scheme=scheme, output={"checkpoint_every": "20ms", "snapshots": [3, 30]}
     )
@@ -145,7 +145,7 @@ def test_sigkill_at_seeded_moments(model, scheme):
     def is_writing():
         return any(Path("out").glob(".checkpoint*.partial"))
 
-    for kill in range(KILLS):
+    for kill in range(kills):
         before = stamp()
         process, pids = start_with_pids("run", "config.yaml", "-o", "out", "--resume", ranks=2)
         wait_for(lambda before=before: stamp() != before, process)
@@ -334,6 +334,7 @@ def run_with_two_checkpoints():
     return Path("out/checkpoint.h5")
 
 
+@pytest.mark.large
 def test_damage_anywhere_in_a_checkpoint_never_changes_the_result(caplog):
     run(config("manna", (300,), 6), directory="unbroken")
     run_with_two_checkpoints()

@@ -62,6 +62,7 @@ def test_links_between_the_docs_lead_somewhere():
             assert (page.parent / target).exists(), (page, target)
 
 
+@pytest.mark.large
 def test_the_tutorial_from_equation_to_figure(tmp_path):
     blocks = re.findall(
         r"```sh\n(.*?)```", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.DOTALL

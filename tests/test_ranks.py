@@ -19,7 +19,7 @@ from harness import (
 
 import mpilangevin
 
-both_mpis = pytest.mark.both_mpis
+both_mpis, large = pytest.mark.both_mpis, pytest.mark.large
 SNAPSHOT = {"output": {"snapshots": [1]}}
 LATTICES = [
     config(shape=(7,), t_max=3),
@@ -56,7 +56,15 @@ def assert_same_on(ranks, configs, threads=1, halo_depth=1):
     assert_same_bits("alone", "ranks")
 
 
-@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=both_mpis), 4, 7])
+@pytest.mark.parametrize(
+    "ranks",
+    [
+        pytest.param(2, marks=large),
+        pytest.param(3, marks=both_mpis),
+        pytest.param(4, marks=large),
+        7,
+    ],
+)
 def test_same_bits_on_any_number_of_ranks(ranks):
     assert_same_on(ranks, LATTICES + ENSEMBLES + (STEPS if ranks < 4 else STEPS[:7]))
 
@@ -68,7 +76,9 @@ def test_same_bits_on_32_ranks():
     )
 
 
-@pytest.mark.parametrize(("ranks", "depth"), [pytest.param(2, 5, marks=both_mpis), (3, 2)])
+@pytest.mark.parametrize(
+    ("ranks", "depth"), [pytest.param(2, 5, marks=both_mpis), pytest.param(3, 2, marks=large)]
+)
 def test_deep_halos_give_the_same_bits(ranks, depth):
     sparse = {"initial": {"rho": {"point": 9}}, "measure": {"times": []}}
     more = [
@@ -86,7 +96,8 @@ def test_deep_halos_give_the_same_bits(ranks, depth):
 
 
 @pytest.mark.parametrize(
-    ("ranks", "threads", "depth"), [(1, 5, 1), pytest.param(2, 2, 1, marks=both_mpis), (2, 3, 2)]
+    ("ranks", "threads", "depth"),
+    [(1, 5, 1), pytest.param(2, 2, 1, marks=both_mpis), pytest.param(2, 3, 2, marks=large)],
 )
 def test_threads_give_the_same_bits(ranks, threads, depth):
     assert_same_on(ranks, LATTICES[1:4] + STEPS[:7], threads, depth)
